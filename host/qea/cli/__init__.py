@@ -1,0 +1,97 @@
+"""The `qea` command: the only code that prints or exits.
+
+Each command is a module with `configure(parser)` and `run(args) -> exit status`, imported only when it is chosen.
+"""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from qea._version import __version__
+from qea.errors import InputError, QeaError
+
+COMMANDS = {
+    "check": "stream recordings through a board and judge it",
+    "latency": "characterize switching latency",
+    "inspect": "show what was read from recordings",
+    "init": "write a commented station file",
+    "build": "generate a station's firmware",
+    "devices": "list the boards on this computer",
+    "flash": "install a station's firmware and verify it",
+    "emulate": "serve an emulated Pico on a serial port",
+    "log": "fetch a field board's interval records",
+    "valves": "open valves by hand, for leak tests and flushing",
+    "flux": "turn records and reservoir concentrations into fluxes",
+    "planar-fit": "fit the tilt correction",
+    "simulate": "compare QEA with REA and eddy covariance",
+    "sweep": "map threshold and full scale",
+    "completion": "print a script for shell completion",
+}
+INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def build_parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    """The parser, with the options of the command that `words` names."""
+    parser = _Parser(
+        prog="qea",
+        description="Firmware, generator and test bench for quantized eddy accumulation.",
+        epilog="Exit status: 0 passed, 1 the board failed a check, 2 bad usage or input, 3 the rig failed.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"qea {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, allow_abbrev=False)
+        if name in words[:1]:
+            module = importlib.import_module(f"qea.cli.{name.replace('-', '_')}")
+            command.description = module.__doc__
+            command.set_defaults(run=module.run)
+            module.configure(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if "_ARGCOMPLETE" in os.environ:
+        import argcomplete
+
+        argcomplete.autocomplete(build_parser(os.environ.get("COMP_LINE", "").split()[1:]))
+    if argv is None:
+        # A cancelled CI job or a closed terminal unwinds like Ctrl-C, which shuts the valves.
+        for name in ("SIGTERM", "SIGHUP"):
+            if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+                signal.signal(getattr(signal, name), signal.default_int_handler)
+    try:
+        args = build_parser(words).parse_args(words or ["--help"])
+        from qea.cli.console import warnings_shown
+
+        with warnings_shown():
+            return int(args.run(args))
+    except QeaError as error:
+        return _fail(str(error), error.exit_status, words, getattr(error, "traceback", ""))
+    except KeyboardInterrupt:
+        return _fail("interrupted", INTERRUPTED, words)
+    except BrokenPipeError:  # the reader of our output has left, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _fail(message: str, status: int, words: Sequence[str], traceback: str = "") -> int:
+    from qea.report.data import json_text
+    from qea.report.text import printable
+
+    message = " ".join(message.splitlines())
+    print(printable(f"qea: {message}\n{traceback}".rstrip()), file=sys.stderr)
+    if "--json" in words:
+        print(json_text({"verdict": "fail" if status == 1 else "error", "message": message}), end="")
+    return status

@@ -1,0 +1,67 @@
+"""Results go to stdout; progress and warnings go to stderr."""
+
+import logging
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import rich.progress
+from rich.console import Console, RenderableType
+
+from qea.progress import Progress
+from qea.report.data import json_text
+from qea.report.text import printable
+
+
+def show(*parts: RenderableType) -> None:
+    """Print text and tables on stdout. Text is never taken for markup."""
+    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)
+    for part in parts:
+        if isinstance(part, str):
+            console.print(printable(part), soft_wrap=True)
+        else:
+            console.print(part)
+
+
+def show_json(document: Mapping[str, Any]) -> None:
+    """Print a command's one JSON document."""
+    sys.stdout.write(json_text(document))
+
+
+def note(message: str) -> None:
+    """Print a line on stderr."""
+    print(printable(message), file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(title: str, unit: str) -> Iterator[Progress]:
+    """A bar on stderr, where that is a terminal, which vanishes when the work ends."""
+    with rich.progress.Progress(
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.TextColumn(f"{{task.completed:,}} {unit}"),
+        rich.progress.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    ) as bar:
+        task = bar.add_task(printable(title), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(f"warning: {record.getMessage()}")
+
+
+@contextmanager
+def warnings_shown() -> Iterator[None]:
+    """Show the library's warnings on stderr."""
+    logger, handler = logging.getLogger("qea"), _Warnings(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)

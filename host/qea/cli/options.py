@@ -1,0 +1,40 @@
+"""Options that several commands share."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+N = TypeVar("N", int, float)
+
+
+def positive(kind: type[N]) -> Callable[[str], N]:
+    """An argument type that takes finite numbers above zero."""
+
+    def parse(text: str) -> N:
+        try:
+            value = kind(text)
+            if value > 0 and math.isfinite(value):
+                return value
+        except (ValueError, OverflowError):
+            pass
+        raise argparse.ArgumentTypeError(f"expected a {'whole ' * (kind is int)}number above zero, found {text!r}")
+
+    return parse
+
+
+def add_station(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--station", type=Path, metavar="FILE", help="station file (default: every key's default)")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
+
+
+def add_out(parser: argparse.ArgumentParser, contents: str) -> None:
+    parser.add_argument("--out", type=Path, metavar="DIR", help=f"write {contents} into this folder")
+
+
+def add_image(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--image", type=Path, metavar="FILE", help="a local stock MicroPython image (or set QEA_IMAGE)")

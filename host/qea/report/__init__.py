@@ -1,0 +1,1 @@
+"""Results as terminal text, HTML, JSON, JUnit, CSV and VCD. Nothing here prints."""

@@ -1,0 +1,89 @@
+"""Every key of the station file, with its default and its range."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from qea.method import Diffusion, Settings, Tilt
+from qea.settings import Section
+from qea.station.field import Sonic, Unattended
+
+VERSION = 1
+MAX_INTERVAL_SAMPLES = 360_000  # an hour at 100 Hz: what the firmware's accumulators hold
+
+
+class Valves(Section):
+    up_pin: int = Field(2, ge=0, description="output for the updraft valve")
+    down_pin: int = Field(3, ge=0, description="output for the downdraft valve")
+    vent_pin: int | None = Field(None, ge=0, description="output for a vent valve, open while neither of them samples")
+    active_high: bool = Field(True, description="false if a low level opens a valve")
+
+
+class Quantizer(Section):
+    threshold: float = Field(2.5, ge=0, le=20, description="q_t in sigma_w, kept to three decimals")
+    full_scale: float = Field(4.0, ge=0.1, le=20, description="w_f in sigma_w, kept to three decimals")
+    diffusion: Diffusion = Field("directional", description='"directional", "single" or "none"')
+    interval_s: int = Field(1800, ge=1, le=36000, description="length of an averaging interval")
+    initial_sigma_w: float = Field(0.5, ge=0.001, le=30, description="m/s; used until an interval has been measured")
+    min_sigma_w: float = Field(0.02, ge=0.002, le=30, description="m/s; sigma_w is never taken as less")
+    min_coverage: float = Field(
+        0.25, ge=0, le=1, description="an interval with a smaller share of good samples keeps the earlier parameters"
+    )
+
+    @model_validator(mode="after")
+    def _threshold_below_full_scale(self) -> Self:
+        if self.threshold >= self.full_scale:
+            raise ValueError(f"threshold = {self.threshold} must be below full_scale = {self.full_scale}")
+        return self
+
+
+class PlanarFit(Section):
+    b0: float = Field(0.0, ge=-2, le=2, description="m/s; the plane of the mean wind is w = b0 + b1 u + b2 v")
+    b1: float = Field(0.0, ge=-0.5, le=0.5, description="its slope along the sonic's u")
+    b2: float = Field(0.0, ge=-0.5, le=0.5, description="its slope along the sonic's v")
+
+
+class Station(Section):
+    """A station file. `Station()` has every default."""
+
+    version: Literal[1] = Field(1, description="format of this file")
+    name: str = Field("station", min_length=1, max_length=200, description="shown in reports")
+    board: str = Field("RPI_PICO", description="MicroPython's id of the board")
+    sonic: Sonic = Sonic()
+    valves: Valves = Valves()
+    quantizer: Quantizer = Quantizer()
+    planar_fit: PlanarFit = PlanarFit()
+    field: Unattended = Unattended()
+
+    def pins(self) -> dict[str, int]:
+        """Every pin in use, by its dotted key."""
+        return {
+            f"{table}.{key}": pin
+            for table, section in self
+            if isinstance(section, Section)
+            for key, pin in section
+            if key.endswith("_pin") and pin is not None
+        }
+
+    def settings(self) -> Settings:
+        """What the method needs to know."""
+        fit = self.planar_fit
+        return Settings(
+            **self.quantizer.model_dump(),
+            max_w=self.sonic.max_w,
+            w_boost=self.sonic.w_boost,
+            tilt=Tilt(fit.b0, fit.b1, fit.b2) if fit != PlanarFit() else None,
+        )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        users: dict[int, str] = {}
+        for key, pin in self.pins().items():
+            if users.setdefault(pin, key) != key:
+                raise ValueError(f"{key} = {pin} is also {users[pin]}; choose a free pin")
+        if self.quantizer.interval_s * self.sonic.rate_hz > MAX_INTERVAL_SAMPLES:
+            raise ValueError(
+                f"quantizer.interval_s = {self.quantizer.interval_s} at sonic.rate_hz = {self.sonic.rate_hz:g} "
+                f"is more than {MAX_INTERVAL_SAMPLES} samples; shorten the interval"
+            )
+        return self

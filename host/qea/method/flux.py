@@ -70,4 +70,4 @@ def true_flux(w: Floats, c: Floats, valve: NDArray[np.int8], full_scale: float) 
     """F1 A with the true alpha, over the samples that have both w and c."""
     both = np.isfinite(w) & np.isfinite(c)
     c, valve = c[both], valve[both]
-    return Reservoirs.fill(c, valve, full_scale).flux(true_alpha(c, valve * full_scale))
+    return Reservoirs.fill(c, valve, full_scale).flux(true_alpha(c, valve.astype(float) * full_scale))

@@ -13,21 +13,28 @@ MAX_INTERVAL_SAMPLES = 360_000  # an hour at 100 Hz: what the firmware's accumul
 
 
 class Valves(Section):
-    up_pin: int = Field(2, ge=0, description="output for the updraft valve")
-    down_pin: int = Field(3, ge=0, description="output for the downdraft valve")
-    vent_pin: int | None = Field(None, ge=0, description="output for a vent valve, open while neither of them samples")
-    active_high: bool = Field(True, description="false if a low level opens a valve")
+    up_pin: int = Field(default=2, ge=0, description="output for the updraft valve")
+    down_pin: int = Field(default=3, ge=0, description="output for the downdraft valve")
+    vent_pin: int | None = Field(
+        default=None, ge=0, description="output for a vent valve, open while neither of them samples"
+    )
+    active_high: bool = Field(default=True, description="false if a low level opens a valve")
 
 
 class Quantizer(Section):
-    threshold: float = Field(2.5, ge=0, le=20, description="q_t in sigma_w, kept to three decimals")
-    full_scale: float = Field(4.0, ge=0.1, le=20, description="w_f in sigma_w, kept to three decimals")
-    diffusion: Diffusion = Field("directional", description='"directional", "single" or "none"')
-    interval_s: int = Field(1800, ge=1, le=36000, description="length of an averaging interval")
-    initial_sigma_w: float = Field(0.5, ge=0.001, le=30, description="m/s; used until an interval has been measured")
-    min_sigma_w: float = Field(0.02, ge=0.002, le=30, description="m/s; sigma_w is never taken as less")
+    threshold: float = Field(default=2.5, ge=0, le=20, description="q_t in sigma_w, kept to three decimals")
+    full_scale: float = Field(default=4.0, ge=0.1, le=20, description="w_f in sigma_w, kept to three decimals")
+    diffusion: Diffusion = Field(default="directional", description='"directional", "single" or "none"')
+    interval_s: int = Field(default=1800, ge=1, le=36000, description="length of an averaging interval")
+    initial_sigma_w: float = Field(
+        default=0.5, ge=0.001, le=30, description="m/s; used until an interval has been measured"
+    )
+    min_sigma_w: float = Field(default=0.02, ge=0.002, le=30, description="m/s; sigma_w is never taken as less")
     min_coverage: float = Field(
-        0.25, ge=0, le=1, description="an interval with a smaller share of good samples keeps the earlier parameters"
+        default=0.25,
+        ge=0,
+        le=1,
+        description="an interval with a smaller share of good samples keeps the earlier parameters",
     )
 
     @model_validator(mode="after")
@@ -38,17 +45,17 @@ class Quantizer(Section):
 
 
 class PlanarFit(Section):
-    b0: float = Field(0.0, ge=-2, le=2, description="m/s; the plane of the mean wind is w = b0 + b1 u + b2 v")
-    b1: float = Field(0.0, ge=-0.5, le=0.5, description="its slope along the sonic's u")
-    b2: float = Field(0.0, ge=-0.5, le=0.5, description="its slope along the sonic's v")
+    b0: float = Field(default=0.0, ge=-2, le=2, description="m/s; the plane of the mean wind is w = b0 + b1 u + b2 v")
+    b1: float = Field(default=0.0, ge=-0.5, le=0.5, description="its slope along the sonic's u")
+    b2: float = Field(default=0.0, ge=-0.5, le=0.5, description="its slope along the sonic's v")
 
 
 class Station(Section):
     """A station file. `Station()` has every default."""
 
-    version: Literal[1] = Field(1, description="format of this file")
-    name: str = Field("station", min_length=1, max_length=200, description="shown in reports")
-    board: str = Field("RPI_PICO", description="MicroPython's id of the board")
+    version: Literal[1] = Field(default=1, description="format of this file")
+    name: str = Field(default="station", min_length=1, max_length=200, description="shown in reports")
+    board: str = Field(default="RPI_PICO", description="MicroPython's id of the board")
     sonic: Sonic = Sonic()
     valves: Valves = Valves()
     quantizer: Quantizer = Quantizer()

@@ -1,0 +1,5 @@
+"""Parsers of the sonic anemometers' serial formats, one module each. qea.protocol.sonic describes their interface.
+
+They run as viper or as bytecode, allocate nothing, and keep every value within 31 bits. Positive and negative values
+round alike, because no decimal of fewer than 11 places lies halfway between two steps of a grid.
+"""

@@ -1,0 +1,75 @@
+"""The table of instruments."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qea.method.grid import Floats
+from qea.sonics import faults, gill
+from qea.sonics.playback import Playback, Samples, prepare
+from qea.station.sonic import BITS_PER_BYTE, Sonic, SonicModel
+
+
+@dataclass(frozen=True)
+class _Format:
+    encoder: Callable[[Samples], Playback]
+    advice: faults.Advice
+    delay_s: Callable[[Sonic], float | None] = lambda sonic: None
+    max_uv: float = 99.0
+
+
+_FORMATS: dict[SonicModel, _Format] = {
+    "gill-windmaster": _Format(gill.windmaster, faults.WINDMASTER),
+}
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """A sonic as a station file sets it up."""
+
+    sonic: Sonic
+
+    @property
+    def module(self) -> str:
+        """The firmware module whose `feed` parses it. No parser needs a constant from the station file."""
+        return "sonics." + self.sonic.model.replace("-", "_")
+
+    @property
+    def delay_s(self) -> float | None:
+        """From the wind to the first byte of its sentence, or None where no figure is known."""
+        return _FORMATS[self.sonic.model].delay_s(self.sonic)
+
+    @property
+    def wire_s(self) -> float:
+        """From the first byte of a typical sentence to the end of the last byte needed to accept it."""
+        u, v, w, ts = np.array([[-2.5], [1.5], [0.25], [20.0]])
+        typical = self.encode(u, v, w, ts, first_index=100)
+        return float(typical.accept_at[0] + 1) * BITS_PER_BYTE / self.sonic.baud
+
+    def encode(
+        self, u: Floats | None, v: Floats | None, w: Floats, ts: Floats | None, first_index: int = 0
+    ) -> Playback:
+        """The instrument's own sentences for these samples, with its counter running from `first_index`.
+
+        A w that is NaN, or a wind beyond the format's range, gives the instrument's failed sample. A u or v that is
+        absent is sent as 0.
+        """
+        form = _FORMATS[self.sonic.model]
+        return form.encoder(prepare(u, v, w, ts, first_index, form.max_uv))
+
+    def explain(
+        self, fault: int, status: int = 0, *, good: int = 0, flagged: int = 0, damaged: int = 0, noise: int = 0
+    ) -> str | None:
+        """One line that says what to change, or None if 99% of the sentences were good.
+
+        `fault` and `status` are the parser's slots at its latest FLAGGED or DAMAGED sentence. The counts are of its
+        events, over any one span of time.
+        """
+        advice = _FORMATS[self.sonic.model].advice
+        return faults.explain(self.sonic, advice, fault, status, good, flagged, damaged, noise)
+
+
+def instrument(sonic: Sonic) -> Instrument:
+    """The instrument of a station's [sonic] table."""
+    return Instrument(sonic)

@@ -1,12 +1,15 @@
 """Every key of the station file, with its default and its range."""
 
-from typing import Literal, Self
+import difflib
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from qea.method import Diffusion, Settings, Tilt
 from qea.settings import Section
+from qea.station.boards import BOARDS, Board
 from qea.station.field import Sonic, Unattended
+from qea.station.pins import wiring_faults
 
 VERSION = 1
 MAX_INTERVAL_SAMPLES = 360_000  # an hour at 100 Hz: what the firmware's accumulators hold
@@ -19,6 +22,9 @@ class Valves(Section):
         default=None, ge=0, description="output for a vent valve, open while neither of them samples"
     )
     active_high: bool = Field(default=True, description="false if a low level opens a valve")
+    marker_pin: int | None = Field(
+        default=None, ge=0, description="output that rises when a sample arrives, for a logic analyzer"
+    )
 
 
 class Quantizer(Section):
@@ -82,15 +88,49 @@ class Station(Section):
             tilt=Tilt(fit.b0, fit.b1, fit.b2) if fit != PlanarFit() else None,
         )
 
+    @field_validator("board")
+    @classmethod
+    def _known_board(cls, board: str) -> str:
+        if board not in BOARDS:
+            close = difflib.get_close_matches(board.upper(), BOARDS, n=1)
+            raise ValueError(f"{f'did you mean {close[0]}? ' if close else ''}the boards are {', '.join(BOARDS)}")
+        return board
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_the_boards_terms(cls, given: Any) -> Any:
+        name = given.get("board", cls.model_fields["board"].default) if isinstance(given, dict) else None
+        if not isinstance(name, str) or name not in BOARDS:
+            return given
+        sections = [key for key, field in cls.model_fields.items() if isinstance(field.default, Section)]
+        return given | {key: _for_board(BOARDS[name], key, given.get(key, {})) for key in sections}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        users: dict[int, str] = {}
-        for key, pin in self.pins().items():
-            if users.setdefault(pin, key) != key:
-                raise ValueError(f"{key} = {pin} is also {users[pin]}; choose a free pin")
+        for fault in wiring_faults(BOARDS[self.board], self.sonic.uart, self.pins()):
+            raise ValueError(fault)
         if self.quantizer.interval_s * self.sonic.rate_hz > MAX_INTERVAL_SAMPLES:
             raise ValueError(
                 f"quantizer.interval_s = {self.quantizer.interval_s} at sonic.rate_hz = {self.sonic.rate_hz:g} "
                 f"is more than {MAX_INTERVAL_SAMPLES} samples; shorten the interval"
             )
         return self
+
+
+def _for_board(board: Board, name: str, table: object) -> object:
+    """The table called `name`, with the board's own defaults, and numbers in place of pins' labels."""
+    if isinstance(table, Section):
+        table = {key: value for key, value in table if key in table.model_fields_set}
+    if not isinstance(table, dict):
+        return table
+    prefix = f"{name}."
+    result = {key.removeprefix(prefix): value for key, value in board.defaults.items() if key.startswith(prefix)}
+    for key, value in table.items():
+        if key.endswith("_pin") and isinstance(value, str):
+            label, value = value, board.pin_number(value)
+            if value is None:
+                raise ValueError(
+                    f"{prefix}{key} = {label!r} is not a pin of {board.id}; choose from {board.pin_list(board.pins)}"
+                )
+        result[key] = value
+    return result

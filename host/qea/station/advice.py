@@ -1,0 +1,33 @@
+"""Settings that are possible, but that deserve a second look."""
+
+from collections.abc import Iterator
+
+from qea.station.boards import BOARDS
+from qea.station.model import Station
+from qea.station.pins import is_output
+
+FULL_SCALE = (4.0, 5.0)
+THRESHOLD_SHARE = (0.55, 0.85)
+
+
+def advice(station: Station) -> Iterator[str]:
+    """A line for each setting outside what the method recommends, or risky on the board."""
+    quantizer, board = station.quantizer, BOARDS[station.board]
+    low, high = FULL_SCALE
+    if not low <= quantizer.full_scale <= high:
+        yield f"quantizer.full_scale = {quantizer.full_scale:g} is outside the recommended {low:g} to {high:g}"
+    low, high = THRESHOLD_SHARE
+    share = round(quantizer.threshold / quantizer.full_scale, 9)
+    if not low <= share <= high:
+        yield (
+            f"quantizer.threshold = {quantizer.threshold:g} is {share:.3g} of full_scale, "
+            f"outside the recommended {low:g} to {high:g}"
+        )
+    if quantizer.diffusion == "none":
+        yield 'quantizer.diffusion = "none" biases the flux; it is meant for comparisons'
+    for key, pin in station.pins().items():
+        if pin in board.strapping:
+            effect = (
+                "it may switch during a restart" if is_output(key) else "its level may keep the board from starting"
+            )
+            yield f"{key} = {pin} is a strapping pin on {board.id}: {effect}"

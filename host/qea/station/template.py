@@ -1,0 +1,46 @@
+"""A commented station file, made from the models so that it lists every key."""
+
+from collections.abc import Iterator
+
+import tomlkit
+
+from qea.settings import Section
+from qea.station.boards import BOARDS, Board
+from qea.station.model import Station
+
+_HEADING = """\
+# A station: one site's board, wiring and parameters. `qea build` turns this file into firmware.
+# Every key has a default. A key that is commented out is unused until it is given a value.
+"""
+_COMMENT_COLUMN = 28
+
+
+def station_text(station: Station) -> str:
+    """A file that reads back as `station`, with every key and what it means."""
+    board = BOARDS[station.board]
+    free = board.pins - {*station.pins().values(), board.uarts[station.sonic.uart].default_tx}
+    spare = iter(sorted(free - board.input_only - board.strapping))
+    lines = [_HEADING, *_keys(station, board, spare)]
+    for name, section in station:
+        if isinstance(section, Section):
+            lines += ["", f"[{name}]", *_keys(section, board, spare)]
+    return "\n".join(lines) + "\n"
+
+
+def _keys(section: Section, board: Board, spare: Iterator[int]) -> Iterator[str]:
+    for key, value in section:
+        if isinstance(value, Section):
+            continue
+        unused = value is None
+        if key.endswith("_pin"):
+            value = next(spare, None) if unused else value
+            if value is not None and not board.pin_name(value).isdigit():
+                value = board.pin_name(value)
+        line = f"{'# ' * unused}{key} = {'' if value is None else _toml(value)}"
+        yield f"{line:<{_COMMENT_COLUMN - 2}}  # {type(section).model_fields[key].description}"
+
+
+def _toml(value: str | float) -> str:
+    if isinstance(value, str):  # tomlkit writes ESC in a way that only TOML 1.1 reads
+        return '"' + "".join(c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08x}" for c in value) + '"'
+    return tomlkit.item(value).as_string()

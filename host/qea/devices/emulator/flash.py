@@ -1,0 +1,79 @@
+"""The Pico's flash chip: writes that take time and can be cut short, and a unique id."""
+
+from pathlib import Path
+
+from qea.build.uf2 import describe
+from qea.devices.emulator.chip import Chip
+from qea.errors import InputError
+
+SIZE = 2 << 20
+
+_PROGRAM, _ERASE_SECTOR, _ERASE_BLOCK, _READ_ID = 0x02, 0x20, 0xD8, 0x4B
+_ID_STARTS = 5  # after the command and four dummy bytes
+
+
+def read_flash(path: Path) -> bytes:
+    """A copy of the flash that was saved earlier."""
+    try:
+        with path.open("rb") as file:
+            contents = file.read(SIZE + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    if len(contents) != SIZE or not describe(contents).filesystem:
+        raise InputError(f"{path}: not a copy of a Pico's flash with MicroPython on it; name a new file")
+    return contents
+
+
+class Flash:
+    """The core waits out each write with its interrupts off, as the boot ROM's routines make it."""
+
+    def __init__(self, chip: Chip, unique_id: bytes) -> None:
+        self.erase_s, self.program_s = 0.045, 0.0004
+        """How long a sector's erase and a page's programming take. Slow chips need 0.4 s and 3 ms."""
+        self.erases = self.programs = 0
+        self._chip, self._id = chip, unique_id
+        self._write: tuple[int, bytes, float, float] | None = None
+        self._finishing = chip.alarm(self._end_write)
+        chip.tap_flash(self._answer, self._begin_write)
+        chip.on_reset.append(self._end_write)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a write is under way."""
+        return self._write is not None
+
+    def contents(self) -> bytes:
+        return bytes(self._chip.flash[:SIZE])
+
+    def load(self, contents: bytes) -> None:
+        self._chip.flash[:SIZE] = contents.ljust(SIZE, b"\xff")
+
+    def _answer(self, command: bytearray) -> int | None:
+        place = len(command) - 1 - _ID_STARTS
+        return self._id[place] if command[0] == _READ_ID and 0 <= place < len(self._id) else None
+
+    def _begin_write(self, command: bytes) -> None:
+        address = int.from_bytes(command[1:4]) % SIZE
+        if command[0] == _PROGRAM:
+            before = self._chip.flash[address : address + len(command) - 4]
+            result, seconds = bytes(old & new for old, new in zip(before, command[4:], strict=True)), self.program_s
+            self.programs += 1
+        elif command[0] in (_ERASE_SECTOR, _ERASE_BLOCK):
+            size = 4096 if command[0] == _ERASE_SECTOR else 65536
+            address, result, seconds = address & -size, b"\xff" * size, self.erase_s
+            self.erases += 1
+        else:
+            return
+        duration = max(1, round(seconds * 1e9))
+        self._write = address, result, self._chip.now, duration
+        self._finishing.after(duration)
+        self._chip.hold(duration)
+
+    def _end_write(self) -> None:
+        """Keep as much of the write as there was time for."""
+        if self._write is not None:
+            address, result, start, duration = self._write
+            done = min(len(result), round(len(result) * (self._chip.now - start) / duration))
+            self._chip.flash[address : address + done] = result[:done]
+            self._write = None
+            self._finishing.cancel()

@@ -1,0 +1,138 @@
+"""An emulated Raspberry Pi Pico on a workbench: power, USB, serial lines and pins. Times are in emulated seconds."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, Self
+
+from qea.build import uf2
+from qea.build.images import UF2_BOARDS, Image
+from qea.devices.emulator.chip import Chip
+from qea.devices.emulator.flash import Flash
+from qea.devices.emulator.uart import Uart, uart_of
+from qea.devices.emulator.usb import UsbHost
+
+BOARD = "RPI_PICO"
+TICKS_PERIOD_S = 2**30 / 1e6
+"""MicroPython's `ticks_us` wraps at this uptime."""
+
+_DEFAULT_ID = bytes.fromhex("e661000000000001")
+_STEP_S = 50e-6
+
+
+class Edge(NamedTuple):
+    """A change in what the chip drives a pin to. The level is None once it has let go of the pin."""
+
+    time: float
+    pin: int
+    level: bool | None
+
+
+class Pico:
+    """A board that has just been given power. Its time passes only inside the `run` methods, and a run repeats exactly.
+
+    `flash` is what its flash holds from the first address on. With `plugged=False` it has power but no computer.
+    `uptime` starts its microsecond timer late, to bring a wrap of the ticks near.
+    """
+
+    def __init__(
+        self, flash: bytes, *, unique_id: bytes = _DEFAULT_ID, plugged: bool = True, uptime: float = 0
+    ) -> None:
+        self._chip = chip = Chip()
+        self.flash = Flash(chip, unique_id)
+        self.usb = UsbHost(chip, plugged=plugged)
+        self.uarts = (Uart(chip, 0), Uart(chip, 1))
+        self.edges: list[Edge] = []
+        """Every edge so far, oldest first. Whoever reads it may clear it."""
+        self.resets = 0
+        """How often the chip has been reset, by the watchdog, `machine.reset` or a power cut."""
+        self.usb.on_data = chip.pause
+        chip.on_edge = self._on_edge
+        chip.on_reset.append(self._on_reset)
+        self.flash.load(flash)
+        chip.power_on(round(uptime * 1e9))
+
+    @classmethod
+    def from_uf2(
+        cls, firmware: bytes, *, unique_id: bytes = _DEFAULT_ID, plugged: bool = True, uptime: float = 0
+    ) -> Self:
+        """A board that the file `firmware` has been dragged onto."""
+        flash = uf2.flash_contents(uf2.read_blocks(firmware), UF2_BOARDS[BOARD][1])
+        return cls(flash, unique_id=unique_id, plugged=plugged, uptime=uptime)
+
+    @classmethod
+    def with_files(cls, image: Image, files: Mapping[str, bytes]) -> Self:
+        """A board with stock MicroPython and `files`, by path."""
+        return cls.from_uf2(image.with_files(files))
+
+    @property
+    def now(self) -> float:
+        return self._chip.now / 1e9
+
+    @property
+    def asleep(self) -> bool:
+        """Whether the core waits for an interrupt."""
+        return self._chip.asleep
+
+    @property
+    def idle_until(self) -> float:
+        """The time up to which the core will do nothing unless it is given input; `now` while it runs."""
+        return self._chip.next_event / 1e9 if self._chip.asleep or self._chip.held else self.now
+
+    @property
+    def program_counter(self) -> int:
+        return self._chip.program_counter
+
+    def run_to(self, time: float) -> None:
+        until = round(time * 1e9)
+        while self._chip.now < until:
+            self._chip.run(until)
+
+    def run_for(self, seconds: float) -> None:
+        self.run_to(self.now + seconds)
+
+    def run_until(self, done: Callable[[], object], timeout: float) -> bool:
+        """Run until `done()`, and say whether that came within `timeout`.
+
+        It is asked at each edge, reset and USB packet from the chip, and otherwise every 50 us that the core is awake.
+        """
+        until = round((self.now + timeout) * 1e9) if math.isfinite(timeout) else math.inf
+        while not done():
+            if self._chip.now >= until:
+                return False
+            self._chip.run(min(until, round(min(max(self.idle_until, self.now + _STEP_S), self.now + 1) * 1e9)))
+        return True
+
+    def power_off(self) -> None:
+        """Cut the power. The flash is kept, with as much of a write as had been done."""
+        self._chip.power_off()
+
+    def power_on(self, uptime: float = 0) -> None:
+        """Give power back after `power_off`."""
+        self._chip.power_on(round(uptime * 1e9))
+
+    def power_cycle(self) -> None:
+        self.power_off()
+        self.power_on()
+
+    def level(self, pin: int) -> bool | None:
+        """What the chip drives `pin` to, or None while it is an input."""
+        return self._chip.level(pin)
+
+    def set_input(self, pin: int, level: bool | None) -> None:
+        """Drive `pin` from outside, or with None leave it to its pull resistor."""
+        self._chip.set_input(pin, level)
+
+    def send_serial(self, pin: int, data: bytes, baud: float, at: float = 0) -> list[float]:
+        """Queue 8N1 bytes for `pin`, at line rate, from the time `at` or as soon as the wire is free.
+
+        Returns when each of them will have arrived. A UART that is set to another speed hears them wrongly.
+        """
+        return [end / 1e9 for end in self.uarts[uart_of(pin)].receive(pin, data, baud, round(at * 1e9))]
+
+    def _on_edge(self, pin: int, level: bool | None) -> None:
+        self.edges.append(Edge(self.now, pin, level))
+        self._chip.pause()
+
+    def _on_reset(self) -> None:
+        self.resets += 1
+        self._chip.pause()

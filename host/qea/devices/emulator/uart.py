@@ -1,0 +1,145 @@
+"""The RP2040's UART, an Arm PL011 (RP2040 datasheet, section 4.2), and the wire into it.
+
+rp2040py's own raises the transmit interrupt for ever and the receive interrupt for every byte. The chip interrupts at
+a FIFO level or after 32 idle bit times, which decides how soon firmware can know of a sentence's last byte.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+
+from qea.devices.emulator.chip import Chip
+
+_ADDRESSES, _INTERRUPTS = (0x4003_4000, 0x4003_8000), (20, 21)
+_UART_FUNCTION = 2
+_DR, _RSR, _FR, _IBRD, _FBRD, _LCR_H, _CR = 0x00, 0x04, 0x18, 0x24, 0x28, 0x2C, 0x30
+_IFLS, _IMSC, _RIS, _MIS, _ICR = 0x34, 0x38, 0x3C, 0x40, 0x44
+_RX_EMPTY, _RX_FULL, _TX_EMPTY = 0x10, 0x40, 0x80
+_RX_LEVEL, _RX_TIMEOUT, _RX_OVERRUN = 0x10, 0x40, 0x400
+_FRAMING_ERROR, _OVERRUN_ERROR = 0x100, 0x800
+_FIFOS_ON, _RECEIVING = 0x10, 0x201
+_LEVELS = (4, 8, 16, 24, 28, 28, 28, 28)
+_BITS = 10  # start, eight data bits, stop
+_BAUD_TOLERANCE = 0.03
+
+
+def uart_of(pin: int) -> int:
+    """Which UART can receive on `pin`."""
+    if pin % 4 != 1:
+        raise ValueError(f"GP{pin} cannot receive for a UART")
+    return (pin + 4) >> 3 & 1
+
+
+class Uart:
+    """Reception takes its time on the wire. What the chip sends appears in `sent` at once."""
+
+    def __init__(self, chip: Chip, number: int) -> None:
+        self.sent = bytearray()
+        self.overruns = 0
+        """Bytes lost to a full FIFO."""
+        self._chip, self._interrupt = chip, _INTERRUPTS[number]
+        self._wire: deque[tuple[float, int, int]] = deque()
+        self._wire_free = 0.0
+        self._fifo: deque[int] = deque()
+        self._arriving = chip.alarm(self._arrive)
+        self._timeout = chip.alarm(self._time_out)
+        self._reset()
+        chip.on_reset.append(self._reset)
+        chip.map_registers(_ADDRESSES[number], self)
+
+    @property
+    def baud(self) -> float:
+        """The speed that the firmware has set, or 0."""
+        divisor = self._registers.get(_IBRD, 0) + self._registers.get(_FBRD, 0) / 64
+        return self._chip.peripheral_hz / (16 * divisor) if divisor else 0
+
+    @property
+    def backlog(self) -> int:
+        """Bytes that have yet to arrive."""
+        return len(self._wire)
+
+    def receive(self, pin: int, data: bytes, baud: float, start: float) -> list[float]:
+        """Put `data` on the wire to `pin`, from `start` or after what is on it. Returns when each byte ends, in ns."""
+        start = max(start, self._wire_free, self._chip.now)
+        ends = [start + round((count + 1) * _BITS * 1e9 / baud) for count in range(len(data))]
+        if self.baud and abs(self.baud / baud - 1) > _BAUD_TOLERANCE:
+            heard = [(start + round(end * 1e9 / baud), word) for end, word in _misheard(data, baud / self.baud)]
+        else:
+            heard = list(zip(ends, data, strict=True))
+        self._wire.extend((end, pin, word) for end, word in heard)
+        self._wire_free = ends[-1] if ends else self._wire_free
+        if self._wire:
+            self._arriving.at(self._wire[0][0])
+        return ends
+
+    def read(self, offset: int) -> int:
+        if offset == _FR:
+            return _TX_EMPTY | (_RX_FULL * (len(self._fifo) >= self._depth) if self._fifo else _RX_EMPTY)
+        if offset == _DR:
+            word = self._fifo.popleft() if self._fifo else 0
+            if len(self._fifo) < self._level:
+                self._set_raised(self._raised & ~(_RX_LEVEL if self._fifo else _RX_LEVEL | _RX_TIMEOUT))
+            return word
+        if offset in (_RIS, _MIS):
+            return self._raised & (self._registers[_IMSC] if offset == _MIS else ~0)
+        return self._registers.get(offset, 0)
+
+    def write(self, offset: int, value: int) -> None:
+        if offset == _DR:
+            self.sent.append(value & 0xFF)
+        elif offset == _ICR:
+            self._set_raised(self._raised & ~value)
+        elif offset != _RSR:
+            self._registers[offset] = value
+            self._set_raised(self._raised)
+
+    @property
+    def _depth(self) -> int:
+        return 32 if self._registers[_LCR_H] & _FIFOS_ON else 1
+
+    @property
+    def _level(self) -> int:
+        return min(self._depth, _LEVELS[self._registers[_IFLS] >> 3 & 7])
+
+    def _reset(self) -> None:
+        self._registers = {_LCR_H: 0, _CR: 0x300, _IFLS: 0x12, _IMSC: 0}
+        self._raised = self._errors = 0
+        self._fifo.clear()
+        self._timeout.cancel()
+
+    def _set_raised(self, raised: int) -> None:
+        self._raised = raised
+        self._chip.interrupt(self._interrupt, bool(raised & self._registers[_IMSC]))
+
+    def _arrive(self) -> None:
+        _, pin, word = self._wire.popleft()
+        if self._wire:
+            self._arriving.at(self._wire[0][0])
+        listening = self._registers[_CR] & _RECEIVING == _RECEIVING and self._chip.function(pin) == _UART_FUNCTION
+        if not listening or not self.baud:
+            return
+        self._timeout.after(round(32e9 / self.baud))
+        if len(self._fifo) >= self._depth:
+            self.overruns += 1
+            self._errors = _OVERRUN_ERROR
+            self._set_raised(self._raised | _RX_OVERRUN)
+            return
+        self._fifo.append(word | self._errors)
+        self._errors = 0
+        if len(self._fifo) >= self._level:
+            self._set_raised(self._raised | _RX_LEVEL)
+
+    def _time_out(self) -> None:
+        if self._fifo:
+            self._set_raised(self._raised | _RX_TIMEOUT)
+
+
+def _misheard(data: bytes, bit: float) -> Iterator[tuple[float, int]]:
+    """What a receiver whose bits last `bit` of the sender's makes of `data`, and when, in the sender's bits."""
+    line = [level for byte in data for level in (0, *(byte >> shift & 1 for shift in range(8)), 1)]
+    free = 0.0
+    for start, level in enumerate(line):
+        if start >= free and not level and (start == 0 or line[start - 1]):
+            moments = [int(start + (count + 1.5) * bit) for count in range(9)]
+            *bits, stop = (line[moment] if moment < len(line) else 1 for moment in moments)
+            free = start + 9.5 * bit
+            yield free, sum(value << shift for shift, value in enumerate(bits)) | _FRAMING_ERROR * (not stop)

@@ -1,5 +1,6 @@
 """Static checks: ruff on all code, mypy on the host's source, and mypy on the firmware against MicroPython's stubs."""
 
+import os
 import subprocess
 import sys
 import tomllib
@@ -17,13 +18,19 @@ def micropython_stubs() -> Path:
     return folder
 
 
+def run(*command: str, **variables: str) -> int:
+    return subprocess.call([sys.executable, "-m", *command], cwd=ROOT, env={**os.environ, **variables})
+
+
 def main() -> int:
-    checks = [
-        ["ruff", "check"],
-        ["ruff", "format", "--check"],
-        ["mypy"],
-    ]
-    return max(subprocess.call([sys.executable, "-m", *check], cwd=ROOT) for check in checks)
+    stubs = micropython_stubs()
+    firmware = ["--config-file", "firmware/mypy.ini", "--custom-typeshed-dir", str(stubs)]
+    return max(
+        run("ruff", "check"),
+        run("ruff", "format", "--check"),
+        run("mypy"),
+        run("mypy", *firmware, MYPYPATH=os.pathsep.join(["firmware", "host", str(stubs)])),
+    )
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, settings
 
 from qea.cli import main
 
+os.environ["QEA_OFFLINE"] = "1"  # no test, nor any program that it starts, downloads anything
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )

@@ -1,0 +1,34 @@
+"""Exact sums wider than a small integer: two words, the first holding the low 26 bits."""
+
+from array import array
+
+import micropython
+from viper import ptr32
+
+
+@micropython.viper
+def add_product(s: ptr32, slot: int, a: int, b: int) -> None:
+    """Add a * b, both below 2^18. 360,000 such terms fit, no step leaves 31 bits, and nothing is allocated."""
+    upper = a * (b >> 9)
+    low = s[slot] + a * (b & 511) + ((upper & 0x1FFFF) << 9)
+    s[slot] = low & 0x3FFFFFF
+    s[slot + 1] += (low >> 26) + (upper >> 17)
+
+
+def total(s: array[int], slot: int) -> int:
+    """The sum as one integer, which allocates."""
+    return (s[slot + 1] << 26) + s[slot]
+
+
+def rounded(numerator: int, denominator: int) -> int:
+    """The quotient to the nearest, ties upward."""
+    return (2 * numerator + denominator) // (2 * denominator)
+
+
+def sigma(n: int, sum_x: int, sum_xx: int) -> int:
+    """The standard deviation with divisor n, to the nearest, ties upward. It allocates."""
+    square = 4 * (n * sum_xx - sum_x * sum_x)  # of 2 n sigma
+    root = n << 19  # too large; Newton's steps bring it down to the square root's whole part
+    while root * root > square:
+        root = (root + square // root) >> 1
+    return (root + n) // (2 * n)

@@ -1,0 +1,1 @@
+"""Stream, compare, judge: recordings and a device in, a result out."""

@@ -1,0 +1,203 @@
+"""The check: play recordings through a board, and require what the reference makes of them."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from qea.bench.compare import ASPECTS, Aspect, Flux, Mismatch, differences, first_mismatch, fluxes, wrong_samples
+from qea.bench.feed import Feed, UsbFeed
+from qea.bench.timing import MAX_LATENCY_US, Latency, Tally
+from qea.bench.trace import Trace
+from qea.devices.base import Clock, Device
+from qea.devices.link import Link
+from qea.errors import InputError
+from qea.method import Reference
+from qea.progress import Progress, silent
+from qea.recordings import Recording
+from qea.station import Station
+from qea.station.model import MAX_INTERVAL_SAMPLES
+
+
+@dataclass(frozen=True)
+class DeviceInfo:
+    name: str
+    micropython: str
+    machine: str
+    build_id: str
+
+
+@dataclass(frozen=True)
+class IntervalResult:
+    """Parameters (m/s) and counts as the board gave them."""
+
+    start: datetime | None
+    source: str
+    complete: bool
+    seeded: bool
+    offset: float
+    threshold: float
+    full_scale: float
+    n: int
+    n_up: int
+    n_down: int
+    missing: int
+    mismatches: int
+    flux: Mapping[str, Flux]
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    station: str
+    device: DeviceInfo
+    samples: int
+    missing: int
+    mismatches: int
+    """Samples whose w_q or valve state differs from the reference's."""
+    latency_us: Latency
+    max_latency_us: float
+    round_trip_us: Latency
+    """From sending a sample to an idle board until its reply is back: an upper bound of the latency."""
+    link_recoveries: int
+    checks: Mapping[Aspect, str | None]
+    """Each aspect that was judged, with its first difference or None."""
+    first_mismatch: Mismatch | None
+    units: Mapping[str, str]
+    intervals: tuple[IntervalResult, ...]
+
+    @property
+    def failures(self) -> dict[Aspect, str]:
+        return {aspect: reason for aspect, reason in self.checks.items() if reason is not None}
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    @property
+    def verdict(self) -> str:
+        return "pass" if self.passed else "fail"
+
+
+def check(
+    device: Device,
+    station: Station,
+    recordings: Iterable[Recording],
+    *,
+    realtime: bool = False,
+    hold_shut: bool = False,
+    max_latency_us: float = MAX_LATENCY_US,
+    on_trace: Callable[[Trace], None] | None = None,
+    progress: Progress = silent,
+) -> CheckResult:
+    """Check a board over its link. With `hold_shut` no valve may move, and latency is not judged."""
+    with Link(device) as link:
+        link.require_build()
+        feed = UsbFeed(link, station.settings(), realtime, hold_shut)
+        return judge(feed, station, recordings, max_latency_us=max_latency_us, on_trace=on_trace, progress=progress)
+
+
+def judge(
+    feed: Feed,
+    station: Station,
+    recordings: Iterable[Recording],
+    *,
+    max_latency_us: float = MAX_LATENCY_US,
+    on_trace: Callable[[Trace], None] | None = None,
+    progress: Progress = silent,
+) -> CheckResult:
+    """Check a board through any feed. Each interval's `Trace` goes to `on_trace` and is then let go."""
+    checks: dict[Aspect, str | None] = dict.fromkeys(ASPECTS[:-1])
+    units: dict[str, str] = {}
+    intervals, mismatch = [], None
+    latencies, round_trips = Tally(), Tally()
+    samples = missing = 0
+    for trace in _play(feed, station, recordings, progress):
+        wrong, flux = wrong_samples(trace), fluxes(trace)
+        for aspect, reason in differences(trace, wrong, flux).items():
+            checks[aspect] = checks[aspect] or reason
+        mismatch = mismatch or first_mismatch(trace, wrong)
+        intervals.append(_interval_result(trace, int((wrong["w_q"] | wrong["valves"]).sum()), flux))
+        latencies.add(trace.latency_us)
+        round_trips.add(trace.played.streamed.round_trip_us.round(1))
+        units.update(trace.recording.units)
+        samples += trace.reference.n
+        missing += len(trace.recording) - trace.reference.n
+        if on_trace:
+            on_trace(trace)
+    if not intervals:
+        raise InputError("there are no samples to check")
+
+    device, identity = feed.link.device, feed.link.identity
+    latency = latencies.summary(device.clock)
+    if not feed.hold_shut:
+        checks["latency"] = latency.failure(max_latency_us)
+    host_clock: Clock = "emulated" if device.clock == "emulated" else "host"
+    return CheckResult(
+        station=station.name,
+        device=DeviceInfo(device.name, identity.micropython, identity.machine, identity.build_id),
+        samples=samples,
+        missing=missing,
+        mismatches=sum(interval.mismatches for interval in intervals),
+        latency_us=latency,
+        max_latency_us=max_latency_us,
+        round_trip_us=round_trips.summary(host_clock),
+        link_recoveries=feed.link.recoveries,
+        checks=checks,
+        first_mismatch=mismatch,
+        units=units,
+        intervals=tuple(intervals),
+    )
+
+
+def _play(feed: Feed, station: Station, recordings: Iterable[Recording], progress: Progress) -> Iterator[Trace]:
+    settings = station.settings()
+    reference, done, valve = None, 0, 0
+    for index, original in enumerate(recordings):
+        _require_playable(original, station)
+        recording = feed.carried(original)
+        wind = recording.w, recording.u, recording.v
+        afresh = reference is None or recording.fresh
+        if reference is None or afresh:
+            reference, valve = Reference(settings, recording.rate_hz), 0
+        decisions = reference.run(settings.condition(*wind))
+        if afresh:
+            feed.start(decisions.parameters, recording.rate_hz)
+        played = feed.play(recording, _after(done, progress))
+        exact_w = settings.condition(*wind, rounded=False)
+        trace = Trace(index, recording, exact_w, decisions, played, station.valves, feed.hold_shut, valve)
+        done, valve = done + len(recording), int(trace.valve[-1]) if len(recording) else valve
+        yield trace
+
+
+def _after(done: int, progress: Progress) -> Progress:
+    """An interval's progress as that of the whole run, whose length is known only up to this interval's end."""
+    return lambda count, total: progress(done + count, done + (total or 0))
+
+
+def _require_playable(recording: Recording, station: Station) -> None:
+    name = recording.source or "the recording"
+    if station.settings().tilt and (recording.u is None or recording.v is None):
+        raise InputError(f"{name}: the station's planar fit needs u and v; name their columns with --columns")
+    if len(recording) > MAX_INTERVAL_SAMPLES:
+        raise InputError(
+            f"{name}: an interval at {recording.rate_hz:g} Hz has {len(recording)} samples, and a board takes "
+            f"{MAX_INTERVAL_SAMPLES}; shorten quantizer.interval_s"
+        )
+
+
+def _interval_result(trace: Trace, mismatches: int, flux: Mapping[str, Flux]) -> IntervalResult:
+    recording, summary = trace.recording, trace.played.summary
+    return IntervalResult(
+        start=recording.start,
+        source=recording.source,
+        complete=recording.complete,
+        seeded=recording.fresh or trace.index == 0,
+        offset=summary.offset,
+        threshold=summary.threshold,
+        full_scale=summary.full_scale,
+        n=summary.n,
+        n_up=summary.n_up,
+        n_down=summary.n_down,
+        missing=summary.missing,
+        mismatches=mismatches,
+        flux=flux,
+    )

@@ -1,0 +1,165 @@
+"""Where the board differs from the reference. Every comparison is for equality."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qea.bench.trace import Trace
+from qea.method import Reservoirs, eddy_covariance, true_alpha, true_flux
+from qea.protocol import wire
+
+Aspect = Literal["parameters", "w_q", "valves", "residuals", "counts", "flux", "latency"]
+ASPECTS: tuple[Aspect, ...] = ("parameters", "w_q", "valves", "residuals", "counts", "flux", "latency")
+
+NEIGHBOURS = 3
+
+
+@dataclass(frozen=True)
+class Flux:
+    """F1 A with the true alpha, from the board's valves and from the reference's, and cov(w, c) beside them."""
+
+    board: float
+    reference: float
+    eddy_covariance: float
+
+
+@dataclass(frozen=True)
+class Side:
+    """What the board or the reference made of a sample. The residuals are those after it."""
+
+    w_q: float
+    valves: str
+    r_up: float
+    r_down: float
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    sample: int
+    w: float
+    board: Side
+    reference: Side
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """The first sample at which anything differs, counted from 0 within its interval."""
+
+    interval: int
+    sample: int
+    clue: str
+    neighbours: tuple[Neighbour, ...]
+
+
+def fluxes(trace: Trace) -> dict[str, Flux]:
+    """Each scalar's fluxes."""
+    reference, summary = trace.reference, trace.played.summary
+    valve = np.sign(trace.replies.w_q).astype(np.int8) if trace.hold_shut else trace.valve
+    usable = ~np.isnan(reference.w)
+    result = {}
+    for name, c in trace.recording.scalars.items():
+        kept = usable & np.isfinite(c)
+        filled = Reservoirs.fill(c[kept], valve[kept], summary.full_scale)
+        # The counts are the board's own, less the samples that lack this scalar.
+        lacking = valve[usable & ~kept]
+        n_up, n_down = summary.n_up - int((lacking > 0).sum()), summary.n_down - int((lacking < 0).sum())
+        board = Reservoirs(summary.full_scale, summary.n - len(lacking), n_up, n_down, filled.c_up, filled.c_down)
+        result[name] = Flux(
+            board.flux(true_alpha(c[kept], valve[kept].astype(float) * summary.full_scale)),
+            true_flux(reference.w, c, reference.valve, reference.parameters.full_scale),
+            eddy_covariance(trace.exact_w, c),
+        )
+    return result
+
+
+def wrong_samples(trace: Trace) -> dict[Aspect, NDArray[np.bool_]]:
+    r_up, r_down = trace.residuals
+    return {
+        "w_q": trace.replies.w_q != trace.reference.w_q,
+        "valves": trace.opened != trace.should_open,
+        "residuals": (r_up != trace.reference.r_up) | (r_down != trace.reference.r_down),
+    }
+
+
+def differences(trace: Trace, wrong: dict[Aspect, NDArray[np.bool_]], flux: dict[str, Flux]) -> dict[Aspect, str]:
+    """The first difference of each kind, in words."""
+    found: dict[Aspect, str] = {}
+
+    def compare(aspect: Aspect, what: str, board: object, reference: object, sample: int | None = None) -> None:
+        if board != reference:
+            place = f"interval {trace.index}" + ("" if sample is None else f", sample {sample}")
+            found.setdefault(aspect, f"{place}: {what} is {board} on the board and {reference} in the reference")
+
+    summary, reference = trace.played.summary, trace.reference
+    for name in ("offset", "threshold", "full_scale"):
+        compare("parameters", name, getattr(summary, name), getattr(reference.parameters, name))
+    for aspect, flags in wrong.items():
+        if flags.any():
+            at = _neighbour(trace, int(flags.argmax()))
+            for name in ("r_up", "r_down") if aspect == "residuals" else (aspect,):
+                what = "the open valve" if name == "valves" else name
+                compare(aspect, what, getattr(at.board, name), getattr(at.reference, name), at.sample)
+    for name in ("n", "n_up", "n_down"):
+        compare("counts", name, getattr(summary, name), getattr(reference, name))
+    compare("counts", "missing", summary.missing, len(reference.w) - reference.n)
+    for name, value in flux.items():
+        if not (math.isnan(value.board) and math.isnan(value.reference)):
+            compare("flux", f"the flux of {name}", value.board, value.reference)
+    return found
+
+
+def first_mismatch(trace: Trace, wrong: dict[Aspect, NDArray[np.bool_]]) -> Mismatch | None:
+    flags = np.logical_or.reduce(list(wrong.values()))
+    if not flags.any():
+        return None
+    at = int(flags.argmax())
+    around = range(max(0, at - NEIGHBOURS), min(len(flags), at + NEIGHBOURS + 1))
+    return Mismatch(trace.index, at, _clue(trace, at), tuple(_neighbour(trace, sample) for sample in around))
+
+
+def _neighbour(trace: Trace, at: int) -> Neighbour:
+    reference, (r_up, r_down) = trace.reference, trace.residuals
+    return Neighbour(
+        at,
+        float(reference.w[at]),
+        Side(float(trace.replies.w_q[at]), _names(trace.opened[at]), float(r_up[at]), float(r_down[at])),
+        Side(
+            float(reference.w_q[at]),
+            _names(trace.should_open[at]),
+            float(reference.r_up[at]),
+            float(reference.r_down[at]),
+        ),
+    )
+
+
+def _names(opened: int) -> str:
+    valves = {wire.UP_LEVEL: "up", wire.DOWN_LEVEL: "down", wire.VENT_LEVEL: "vent"}
+    return "+".join(name for bit, name in valves.items() if opened & bit) or "none"
+
+
+def _clue(trace: Trace, at: int) -> str:
+    """What is special about the first differing sample, since that is where to look in the firmware."""
+    here, parameters, summary = _neighbour(trace, at), trace.reference.parameters, trace.played.summary
+    board, reference, w = here.board, here.reference, here.w
+    if (summary.offset, summary.threshold, summary.full_scale) != (
+        parameters.offset,
+        parameters.threshold,
+        parameters.full_scale,
+    ):
+        return "the interval's parameters differ"
+    if (board.w_q, board.r_up, board.r_down) == (reference.w_q, reference.r_up, reference.r_down):
+        return "the decision is right, but the pins are not"
+    if math.isnan(w):
+        return "this sample is missing, and should change nothing"
+    if reference.w_q == 0 != board.w_q and parameters.threshold in (abs(w), abs(reference.r_up), abs(reference.r_down)):
+        return "|m| equals the threshold, and only a larger one should open a valve"
+    if w == 0:
+        return "w is exactly 0, which should count as down"
+    if board.r_up == 0 != reference.r_up and not trace.replies.used_up_residual[at]:
+        return "w is upward, but the board used the down residual"
+    if trace.index and not trace.recording.fresh and np.isnan(trace.reference.w[:at]).all():
+        return "this is the interval's first sample, where both residuals should start from 0"
+    return ""

@@ -1,0 +1,1 @@
+"""Station file to firmware: source, .mpy files and a UF2."""

@@ -1,0 +1,149 @@
+"""The firmware's source for one station and one target: constants fixed, and only the modules that it imports."""
+
+import ast
+import hashlib
+import importlib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from qea.build.constants import Constant, station_constants
+from qea.errors import InputError
+from qea.files import read_text
+from qea.resources import FIRMWARE
+from qea.station import Station
+
+# An ESP32 behind a UART bridge drops what its 259-byte ring cannot hold. This leaves room for requests beside samples.
+_BOARD_CONSTANTS = {"SIMULATED": 0, "CAN_COLLECT": 1, "WINDOW_BYTES": 168, "REPLIES_KEPT": 32, "READ_SIZE": 16}
+_EMITTER = re.compile(r"^[ \t]*@micropython\.(viper|native)\b.*\n", re.MULTILINE)
+
+# The type checker wants `-> None`, and viper refuses it.
+_RETURNS_NONE = re.compile(r"(@micropython\.viper\s+def \w+\([^)]*\)) -> None")
+
+
+@dataclass(frozen=True)
+class Target:
+    """What the firmware will run on."""
+
+    name: str
+    viper: bool = True
+    variants: Mapping[str, str] = field(default_factory=dict)
+    """Module name to the module that stands in for it, such as `gpio` to `gpio_rp2`."""
+    constants: Mapping[str, Constant] = field(default_factory=dict)
+    """Values of `config` that belong to the target."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """MicroPython modules by name, and the id that a board running them reports."""
+
+    modules: Mapping[str, str]
+    build_id: str
+
+    def write(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in self.modules.items():
+            (folder / f"{name}.py").write_bytes(text.encode())
+
+
+def generate(
+    station: Station, target: Target, firmware_dir: Path | None = None, entries: Sequence[str] = ("main",)
+) -> Source:
+    """The modules that `entries` need. The build id is a hash of their text, so it changes with any setting in use."""
+    folder = firmware_dir or FIRMWARE
+    if not (folder / "slots.py").is_file():
+        raise InputError(f"{folder}: no firmware source there; give a copy of the project's firmware folder")
+    config = {**_BOARD_CONSTANTS, **station_constants(station), **target.constants}
+
+    def modules(build_id: bytes) -> dict[str, str]:
+        return _Generator(folder, target, {**config, "BUILD_ID": build_id}).modules(entries)
+
+    build_id = hashlib.sha256(repr((target.name, modules(b""))).encode()).digest()[:8]
+    return Source(modules(build_id), build_id.hex())
+
+
+class _Generator:
+    def __init__(self, folder: Path, target: Target, config: Mapping[str, Constant]) -> None:
+        self._folder, self._target = folder, target
+        self._constants = {"config": config, "slots": _literals(_parse(folder / "slots.py")[1])}
+
+    def modules(self, entries: Sequence[str]) -> dict[str, str]:
+        found: dict[str, str] = {}
+        wanted = list(entries)
+        while wanted:
+            name = wanted.pop()
+            path = self._folder.joinpath(*self._target.variants.get(name, name).split(".")).with_suffix(".py")
+            if _flat(name) not in found and path.is_file():  # any other module is MicroPython's own
+                found[_flat(name)], imports = self._specialize(path)
+                wanted += imports
+        return dict(sorted(found.items()))
+
+    def _specialize(self, path: Path) -> tuple[str, list[str]]:
+        """A module's text with its constants written in, and the modules that it imports."""
+        text, tree = _parse(path)
+        lines: list[str | None] = [*text.split("\n")]
+        known, imports = _literals(tree), []
+        for node in _imports(tree, known):
+            if isinstance(node, ast.Import):
+                imports += [alias.name for alias in node.names]
+                continue
+            module, first, end = node.module or "", node.lineno - 1, node.end_lineno or node.lineno
+            if module == "typing":  # MicroPython has no such module, and never evaluates an annotation
+                lines[first:end] = [None] * (end - first)
+                continue
+            if (table := self._table(module)) is None:
+                imports.append(module)
+                lines[first] = str(lines[first]).replace(module, _flat(module), 1)
+                continue
+            if unknown := [alias.name for alias in node.names if alias.name not in table]:
+                raise InputError(f"{path}, line {node.lineno}: {module} has no constant {unknown[0]}")
+            values = {alias.asname or alias.name: table[alias.name] for alias in node.names}
+            known.update(values)
+            # repr() of a number, bytes or a string is a literal and nothing more, whatever the string holds.
+            written = "\n".join(f"{' ' * node.col_offset}{name} = const({value!r})" for name, value in values.items())
+            lines[first:end] = [written, *[None] * (end - first - 1)]
+        text = "\n".join(line for line in lines if line is not None)
+        if self._target.viper:
+            return _RETURNS_NONE.sub(r"\1", text), imports
+        return _EMITTER.sub("", text), imports
+
+    def _table(self, module: str) -> Mapping[str, Constant] | None:
+        """A module's values, if it is one of those that hold constants only."""
+        if module.startswith("qea.protocol."):
+            return vars(importlib.import_module(module))
+        return self._constants.get(module)
+
+
+def _flat(module: str) -> str:
+    return module.replace(".", "_")
+
+
+def _parse(path: Path) -> tuple[str, ast.Module]:
+    text = read_text(path)
+    try:
+        return text, ast.parse(text)
+    except SyntaxError as error:
+        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
+
+
+def _literals(tree: ast.Module) -> dict[str, Constant]:
+    """A module's own `NAME = const(literal)` lines."""
+    found: dict[str, Constant] = {}
+    for node in tree.body:
+        match node:
+            case ast.Assign([ast.Name(name)], ast.Call(ast.Name("const"), [ast.Constant(int(value))])):
+                found[name] = value
+    return found
+
+
+def _imports(node: ast.AST, known: Mapping[str, Constant]) -> Iterator[ast.Import | ast.ImportFrom]:
+    """Imports in the order of the text, but for those under `if NAME:` where NAME is a constant that rules them out."""
+    children = list(ast.iter_child_nodes(node))
+    match node:
+        case ast.Import() | ast.ImportFrom():
+            yield node
+        case ast.If(ast.Name(name), body, orelse) if name in known:
+            children = [*(body if known[name] else orelse)]
+    for child in children:
+        yield from _imports(child, known)

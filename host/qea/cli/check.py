@@ -1,0 +1,51 @@
+"""Stream recordings through a board, and require every valve decision to equal the float reference's."""
+
+import argparse
+from contextlib import ExitStack
+
+from qea.bench.check import check
+from qea.cli import connecting, judging, options, reading
+from qea.cli.console import note, progress_bar, show, show_json
+from qea.recordings import read_intervals
+from qea.report.check import document, terminal
+from qea.station import load_station
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    reading.add_recordings(parser)
+    options.add_station(parser)
+    connecting.add_device(parser)
+    parser.add_argument("--realtime", action="store_true", help="pace the samples at the recording's rate")
+    judging.add_latency_limit(parser)
+    options.add_out(parser, "result.json, junit.xml, trace.csv and report.html")
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    station = load_station(args.station)
+    recordings = read_intervals(reading.recording_paths(args), station.quantizer.interval_s, reading.read_options(args))
+    with judging.faults_recorded(args.out, "qea check"), ExitStack() as stack:
+        files = None
+        if args.out:
+            from qea.report.check_files import check_files  # it loads matplotlib
+
+            files = stack.enter_context(check_files(args.out))
+        with connecting.connect(args, station) as device, progress_bar("checking", "samples") as progress:
+            result = check(
+                device,
+                station,
+                recordings,
+                realtime=args.realtime,
+                max_latency_us=args.max_latency_us,
+                on_trace=files.add if files else None,
+                progress=progress,
+            )
+        if files:
+            files.finish(result)
+    if args.json:
+        show_json(document(result))
+    else:
+        show(*terminal(result))
+    if args.out:
+        note(f"report: {args.out / 'report.html'}")
+    return 0 if result.passed else 1

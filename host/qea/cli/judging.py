@@ -1,0 +1,40 @@
+"""What the commands that give a verdict share."""
+
+import argparse
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from qea.bench.timing import MAX_LATENCY_US
+from qea.cli.options import positive
+from qea.errors import FirmwareError, InputError, RigError
+from qea.files import write_file
+from qea.report.data import json_text
+from qea.report.junit import junit_text
+
+
+def add_latency_limit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--max-latency-us",
+        type=positive(float),
+        default=MAX_LATENCY_US,
+        metavar="US",
+        help="fail above this switching latency (default: %(default)g)",
+    )
+
+
+@contextlib.contextmanager
+def faults_recorded(folder: Path | None, suite: str) -> Iterator[None]:
+    """Put a crash or a fault of the rig into result.json and junit.xml, where CI would otherwise find an old pass."""
+    try:
+        yield
+    except (FirmwareError, RigError) as error:
+        if folder is not None:
+            if isinstance(error, FirmwareError):
+                verdict, junit = "fail", junit_text(suite, {"firmware": f"{error}\n{error.traceback}"}, {})
+            else:
+                verdict, junit = "error", junit_text(suite, {}, {}, error=str(error))
+            with contextlib.suppress(InputError):
+                write_file(folder / "junit.xml", junit)
+                write_file(folder / "result.json", json_text({"verdict": verdict, "message": str(error)}))
+        raise

@@ -1,0 +1,1 @@
+"""Boards behind one interface: real, simulated and emulated."""

@@ -1,0 +1,220 @@
+"""A session with the firmware on a device. Every wait has a deadline on the device's clock."""
+
+import contextlib
+import math
+import secrets
+import struct
+from dataclasses import dataclass
+from typing import NoReturn, Self
+
+import numpy as np
+
+from qea.build.constants import counts
+from qea.devices.base import Device
+from qea.errors import FirmwareError, QeaError, RigError
+from qea.method import Floats, Parameters
+from qea.progress import Progress, silent
+from qea.protocol import wire
+from qea.protocol.frames import Replies
+from qea.protocol.messages import Identity, Status, Summary
+from qea.protocol.session import Session
+
+TIMEOUT_S = 10.0  # without any progress
+RETRY_S = 0.25
+HOLD_PERIODS = 1.5  # the board shuts its valves after so long without a sample
+
+_TRACEBACK = b"Traceback (most recent call last)"
+
+
+@dataclass(frozen=True)
+class Streamed:
+    """A batch's replies, with the host's view of each sample that was sent alone; NaN for the others."""
+
+    replies: Replies
+    sent_s: Floats
+    """When it was first sent, on the device's clock."""
+    round_trip_us: Floats
+
+
+class Link:
+    """Shakes hands when it is made. As a context manager, it has the valves shut however the block ends."""
+
+    def __init__(self, device: Device, *, timeout_s: float = TIMEOUT_S, retry_s: float = RETRY_S) -> None:
+        self.device = device
+        self.recoveries = 0
+        """How often samples or replies had to be asked for again."""
+        self._timeout_s, self._retry_s = timeout_s, retry_s
+        self._session = Session(secrets.randbits(30))
+        self._greeted = self._streaming = False
+        self._period_s = 0.0
+        self._due_s: float | None = None
+        self._earlier_log = ""
+        self.identity = Identity.decode(self.request(wire.HELLO, struct.pack(wire.HELLO_FORMAT, wire.VERSION)))
+        self._earlier_log = self.log  # a traceback from before the handshake is not this session's
+        self._session.log.clear()
+        self._greeted = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        if error is None:
+            self.end()
+            return
+        self._timeout_s = min(self._timeout_s, 1.0)
+        with contextlib.suppress(QeaError):  # a board that does not hear this shuts its valves when samples stop
+            self.end()
+
+    @property
+    def log(self) -> str:
+        """The text that the board has printed."""
+        return self._earlier_log + self._session.log.decode().replace("\r", "")
+
+    def require_build(self) -> None:
+        """Refuse a board whose firmware was not generated from the station that the device was opened for."""
+        if self.identity.build_id != self.device.build_id:
+            raise RigError(
+                f"{self.device.name}: the board runs build {self.identity.build_id}, but the station file gives "
+                f"{self.device.build_id}; pass the board's own file with --station, or run `qea flash`"
+            )
+
+    def request(self, kind: int, payload: bytes = b"") -> bytes:
+        """Send a request until it is answered, and return the answer."""
+        session, now = self._session, self.device.now
+        frame = session.request(kind, payload)
+        deadline, resend = now() + self._timeout_s, -math.inf
+        while session.answer is None:
+            if session.refusal == wire.NO_SESSION:
+                self._fail("the board has restarted, or another program is using it")
+            if session.refusal is not None:
+                self._fail(f"the firmware does not know request {kind}; flash the board again")
+            if now() > deadline:
+                self._fail(f"no answer within {self._timeout_s:g} s{self._hint()}")
+            if now() >= resend:
+                self._write(frame)
+                resend = now() + self._retry_s
+            self._read(1)
+        return session.answer
+
+    def begin(self, seed: Parameters, min_samples: int, rate_hz: float, *, hold_shut: bool = False) -> None:
+        """Start a run of intervals on the offset and sigma of `seed`. With `hold_shut` no valve moves."""
+        self._period_s, self._due_s, self._streaming = 1 / rate_hz, None, True
+        hold_ms = min(math.ceil(1000 * HOLD_PERIODS / rate_hz), 0xFFFF)
+        fields = counts(seed.offset), counts(seed.sigma_w), min_samples, hold_ms, wire.HOLD_SHUT * hold_shut
+        self.request(wire.BEGIN, struct.pack(wire.BEGIN_FORMAT, self._session.sequence, *fields))
+
+    def stream(
+        self,
+        w: Floats,
+        u: Floats | None = None,
+        v: Floats | None = None,
+        *,
+        paced: bool = False,
+        alone: int = 0,
+        progress: Progress = silent,
+    ) -> Streamed:
+        """Send samples, and collect a reply to each.
+
+        The first `alone` each wait for the reply before. So do all if `paced`, which also keeps the rate of `begin`.
+        """
+        session, now = self._session, self.device.now
+        absent = np.full(len(w), np.nan)
+        tilted = self.identity.sample_size == wire.TILT_SAMPLE_SIZE
+        session.submit(w, (absent if u is None else u, absent if v is None else v) if tilted else None)
+        if paced or self.device.lockstep:
+            alone = len(w)
+        sent_s, round_trip_us = absent.copy(), absent.copy()
+        while (index := session.answered) < len(w):
+            if index < alone:
+                if paced:
+                    self._wait_for_turn()
+                sent_s[index] = now()
+                self._advance(1)
+                round_trip_us[index] = (now() - sent_s[index]) * 1e6
+            else:
+                self._advance(self.identity.window)
+            progress(session.answered, len(w))
+        return Streamed(session.replies(), sent_s, round_trip_us)
+
+    def close_interval(self) -> Summary:
+        """End the interval. The board takes the next one's parameters from it."""
+        return Summary.decode(self.request(wire.CLOSE))
+
+    def status(self) -> Status:
+        return Status.decode(self.request(wire.STATUS))
+
+    def end(self) -> None:
+        """Stop streaming, with the valves shut."""
+        if self._streaming:
+            self._streaming = False
+            self.request(wire.END)
+
+    def _wait_for_turn(self) -> None:
+        now = self.device.now()
+        if self._due_s is None or now > self._due_s + self._period_s:  # after a hold-up, do not rush to catch up
+            self._due_s = now
+        self.device.sleep_until(self._due_s)
+        self._due_s += self._period_s
+
+    def _advance(self, window: int) -> None:
+        """Fill the window, and wait for at least one more reply."""
+        session, now = self._session, self.device.now
+        before, started = session.answered, now()
+        deadline, retry = started + self._timeout_s, started + self._retry_s
+        while session.answered == before:
+            if now() > deadline:
+                self._fail(f"no sample got through in {self._timeout_s:g} s; check the cable")
+            if now() > retry:
+                self.recoveries += 1
+                self.request(wire.REPLAY, struct.pack(wire.SEQUENCE_FORMAT, session.sequence))
+                session.rewind()
+                retry = now() + self._retry_s
+                continue
+            self._write(session.sendable(window))
+            # Refilling at half a window keeps both ends busy.
+            self._read(session.bytes_due(min(session.sent - session.answered, (window + 1) // 2)))
+
+    def _write(self, data: bytes) -> None:
+        try:
+            if data:
+                self.device.port.write(data)
+        except OSError as error:
+            self._fail(f"the link was lost while writing: {error}")
+
+    def _read(self, size: int) -> None:
+        try:
+            port = self.device.port
+            data = port.read(max(size, getattr(port, "in_waiting", 0)))
+        except OSError as error:
+            self._fail(f"the link was lost: {error}")
+        self._session.receive(data)
+        if not data and (reason := self.device.gone()):
+            self._fail(reason)
+        if self._greeted and _TRACEBACK in self._session.log:
+            self._fail("the firmware stopped")
+
+    def _hint(self) -> str:
+        if self._greeted:
+            return "; the link is lost or the board hangs"
+        last_line = self.log.strip().rpartition("\n")[2][-60:]
+        heard = f"it printed {last_line!r}" if last_line else "it printed nothing"
+        return f" ({heard}); is the firmware installed and running? See `qea flash`"
+
+    def _fail(self, reason: str) -> NoReturn:
+        """Raise the board's own traceback if it has printed one, and otherwise `reason` as the rig's fault."""
+        self._read_last_words()
+        if (start := self._session.log.rfind(_TRACEBACK)) >= 0:
+            lines = self._session.log[start:].decode().splitlines()
+            last = next((i for i, line in enumerate(lines) if i and not line.startswith(" ")), len(lines) - 1)
+            if not lines[last].startswith("KeyboardInterrupt"):
+                message = f"{self.device.name}: the firmware crashed: {lines[last].strip()}"
+                raise FirmwareError(message, "\n".join(lines[: last + 1]))
+            if self._greeted:
+                reason = "the firmware was stopped by Ctrl-C"
+        raise RigError(f"{self.device.name}: {reason}")
+
+    def _read_last_words(self) -> None:
+        deadline = self.device.now() + 1.0
+        with contextlib.suppress(OSError):
+            while self.device.now() < deadline and (data := self.device.port.read(4096)):
+                self._session.receive(data)

@@ -1,0 +1,91 @@
+"""`sim`: the firmware on a real MicroPython interpreter, started and stopped by the bench."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import serial
+
+from qea.build.source import Target, generate
+from qea.devices.base import READ_TIMEOUT_S, WRITE_TIMEOUT_S, Device
+from qea.devices.interpreter import Interpreter, default_interpreter, has_viper, start_interpreter
+from qea.devices.pipe_port import PACKET_SIZE, PipePort
+from qea.station import Station
+
+
+def sim_target(interpreter: Interpreter) -> Target:
+    # A whole window must fit the pseudo-terminal's buffer, which is 4 KiB on Linux and 1 KiB on macOS.
+    window = 900 if sys.platform == "darwin" else 3584
+    return Target(
+        name=f"sim-{interpreter}",
+        viper=has_viper(interpreter),
+        variants={
+            "main": "main_sim",
+            "machine": "machine_sim",
+            "port": "port_sim" if interpreter == "unix" else "port_sim_pipe",
+        },
+        constants={
+            "SIMULATED": 1,
+            "CAN_COLLECT": int(interpreter == "unix"),  # see wasi_host.HEAP
+            "WINDOW_BYTES": window,
+            "REPLIES_KEPT": 512,
+            "READ_SIZE": PACKET_SIZE,
+        },
+    )
+
+
+class SimDevice(Device):
+    """The interpreter ends when the bench's end of the line closes, so even a killed bench leaves nothing running."""
+
+    clock = "host"
+    process: "subprocess.Popen[bytes]"
+
+    def __init__(
+        self, station: Station, interpreter: Interpreter | None = None, firmware_dir: Path | None = None
+    ) -> None:
+        self.name = f"sim-{interpreter}" if interpreter else "sim"
+        self.interpreter = interpreter or default_interpreter()
+        self._source = generate(station, sim_target(self.interpreter), firmware_dir)
+        self.build_id = self._source.build_id
+        self._running = ExitStack()
+        self.reset()
+
+    def gone(self) -> str:
+        status = self.process.poll()
+        return "" if status is None else f"the interpreter ended with status {status}"
+
+    def reset(self) -> None:
+        self.close()
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="qea-sim-")))
+            self._source.write(folder / "code")
+            script = folder / "code" / "main.py"
+            if self.interpreter == "unix":
+                self._start_on_pty(script, folder, stack)
+            else:
+                self._start(script, folder, subprocess.PIPE, stack)
+                assert self.process.stdin and self.process.stdout
+                self.port = PipePort(self.process.stdin, self.process.stdout, READ_TIMEOUT_S)
+                stack.callback(self.port.close)
+            self._running = stack.pop_all()
+
+    def close(self) -> None:
+        self._running.close()
+
+    def _start(self, script: Path, files: Path, line: int, stack: ExitStack) -> None:
+        self.process = start_interpreter(self.interpreter, script, files, stdin=line, stdout=line)
+        stack.callback(self.process.wait)
+        stack.callback(self.process.kill)
+
+    def _start_on_pty(self, script: Path, files: Path, stack: ExitStack) -> None:
+        # The board's end stays open here too: closing it would discard a dying interpreter's traceback.
+        board_end, host_end = os.openpty()
+        stack.callback(os.close, board_end)
+        stack.callback(os.close, host_end)
+        os.set_blocking(board_end, False)
+        port = serial.Serial(os.ttyname(host_end), timeout=READ_TIMEOUT_S, write_timeout=WRITE_TIMEOUT_S)
+        self.port = stack.enter_context(port)
+        self._start(script, files, board_end, stack)

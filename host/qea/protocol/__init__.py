@@ -1,0 +1,1 @@
+"""The link's frames and session, with no port and no clock."""

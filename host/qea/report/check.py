@@ -1,0 +1,118 @@
+"""A check's result for the terminal, as JSON and as JUnit."""
+
+from typing import Any
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from qea.bench.check import CheckResult
+from qea.bench.compare import Flux, Mismatch
+from qea.bench.timing import Latency
+from qea.report.data import plain
+from qea.report.junit import junit_text
+from qea.report.text import number, table
+
+CLOCKS = {
+    "host": "this computer's clock: it catches stalls, and says nothing about a board",
+    "emulated": "the emulated RP2040's cycle count and pins: not hardware",
+    "board": "the firmware's own ticks: a lower bound, with the round trip as an upper bound",
+    "analyzer": "a logic analyzer's capture",
+}
+METHOD_ERROR = (
+    "The difference from eddy covariance is the method's own error, typically within 1% for one interval; "
+    "it is no part of the verdict."
+)
+FLUX_HEADER = ("flux (x m/s)", "board", "reference", "eddy covariance", "difference")
+MISMATCH_HEADER = ("sample", "side", "w", "w_q", "open", "r_up", "r_down")
+
+
+def document(result: CheckResult) -> dict[str, Any]:
+    return {"verdict": result.verdict, "failures": result.failures, **plain(result)}
+
+
+def junit(result: CheckResult) -> str:
+    properties = {f"device.{key}": value for key, value in plain(result.device).items()}
+    properties |= {f"latency_us.{key}": value for key, value in plain(result.latency_us).items()}
+    properties |= {key: getattr(result, key) for key in ("max_latency_us", "station", "samples", "mismatches")}
+    return junit_text("qea check", {str(name): reason for name, reason in result.checks.items()}, properties)
+
+
+def terminal(result: CheckResult) -> list[RenderableType]:
+    style = "bold green" if result.passed else "bold red"
+    parts: list[RenderableType] = [Text.assemble((result.verdict.upper(), style), "  ", headline(result)), ""]
+    parts += [table(["", ""], facts(result), left=2), ""]
+    if rows := flux_rows(result):
+        parts += [table(flux_header(result), rows), METHOD_ERROR]
+    if result.failures:
+        parts += ["", *(f"{aspect}: {reason}" for aspect, reason in result.failures.items())]
+    if result.first_mismatch:
+        mismatch = result.first_mismatch
+        parts += ["", mismatch_title(mismatch), table(MISMATCH_HEADER, mismatch_rows(mismatch), left=2)]
+    return parts
+
+
+def headline(result: CheckResult) -> str:
+    if result.passed:
+        return f"all {result.samples:,} valve decisions equal the float reference's"
+    return "wrong: " + ", ".join(result.failures)
+
+
+def facts(result: CheckResult) -> list[tuple[str, str]]:
+    device, latency, count = result.device, result.latency_us, len(result.intervals)
+    short = sum(not interval.complete for interval in result.intervals)
+    intervals = f"{count} interval{'s' * (count != 1)}" + (f" ({short} short)" if short else "")
+    limit = f"limit {result.max_latency_us:g} us at {latency.judged_at}"
+    rows = [
+        ("device", f"{device.name}, MicroPython {device.micropython}, build {device.build_id}"),
+        ("samples", f"{result.samples:,} in {intervals}, {result.missing:,} missing"),
+        ("mismatches", f"{result.mismatches:,}"),
+        ("latency", f"{spread(latency)}; {limit}" if latency.count else "not measured: no valve moved"),
+    ]
+    if result.round_trip_us.count:
+        rows.append(("round trip", spread(result.round_trip_us)))
+    if result.link_recoveries:
+        rows.append(("link", f"recovered {result.link_recoveries} times from lost or late frames"))
+    return rows
+
+
+def spread(times: Latency) -> str:
+    return f"p50 {times.p50:.5g}, p99 {times.p99:.5g}, max {times.max:.6g} us ({times.clock} clock)"
+
+
+def flux_header(result: CheckResult) -> tuple[str, ...]:
+    return FLUX_HEADER if len(result.intervals) == 1 else ("mean " + FLUX_HEADER[0], *FLUX_HEADER[1:])
+
+
+def flux_rows(result: CheckResult) -> list[list[str]]:
+    """Each scalar's mean over the intervals that have all three fluxes."""
+    rows = []
+    for name in dict.fromkeys(name for interval in result.intervals for name in interval.flux):
+        triples = [plain(interval.flux[name]).values() for interval in result.intervals if name in interval.flux]
+        whole = [triple for triple in triples if None not in triple]
+        means = [sum(column) / len(whole) for column in zip(*whole, strict=True)] or [float("nan")] * 3
+        rows.append([scalar_title(result, name), *flux_cells(Flux(*means))])
+    return rows
+
+
+def scalar_title(result: CheckResult, name: str) -> str:
+    return f"{name} ({result.units[name]})" if result.units.get(name) else name
+
+
+def flux_cells(flux: Flux) -> list[str]:
+    difference = flux.board / flux.eddy_covariance - 1 if flux.eddy_covariance else None
+    return [number(flux.board), number(flux.reference), number(flux.eddy_covariance), number(difference, "+.2%")]
+
+
+def mismatch_title(mismatch: Mismatch) -> str:
+    clue = f": {mismatch.clue}" if mismatch.clue else ""
+    return f"First difference in interval {mismatch.interval}, sample {mismatch.sample}{clue}"
+
+
+def mismatch_rows(mismatch: Mismatch) -> list[list[str]]:
+    rows = []
+    for at in mismatch.neighbours:
+        mark = "> " if at.sample == mismatch.sample else "  "
+        for name, side in (("board", at.board), ("reference", at.reference)):
+            w, w_q, r_up, r_down = (number(x, ".5f") for x in (at.w, side.w_q, side.r_up, side.r_down))
+            rows.append([f"{mark}{at.sample}", name, w, w_q, side.valves, r_up, r_down])
+    return rows

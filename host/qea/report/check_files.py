@@ -1,0 +1,47 @@
+"""The files of `qea check --out`, gathered interval by interval so that memory does not grow with the run."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from qea.bench.check import CheckResult
+from qea.bench.trace import Trace
+from qea.files import replacing, write_file
+from qea.report import check
+from qea.report.check_plots import CheckPlots
+from qea.report.data import json_text
+from qea.report.html import render_page
+
+
+class CheckFiles:
+    def __init__(self, folder: Path, trace_file: TextIO) -> None:
+        self._folder, self._trace_file = folder, trace_file
+        self._plots = CheckPlots()
+        trace_file.write("interval,w,w_q,valve,latency_us\n")
+
+    def add(self, trace: Trace) -> None:
+        self._plots.add(trace)
+        columns = trace.reference.w, trace.replies.w_q, trace.valve, trace.latency_us
+        self._trace_file.writelines(
+            f"{trace.index},{_cell(w)},{w_q!r},{valve},{_cell(latency)}\n"
+            for w, w_q, valve, latency in zip(*(column.tolist() for column in columns), strict=True)
+        )
+
+    def finish(self, result: CheckResult) -> None:
+        page = render_page("check.html", result=result, words=check, figures=self._plots.figures(result))
+        write_file(self._folder / "report.html", page)
+        write_file(self._folder / "junit.xml", check.junit(result))
+        write_file(self._folder / "result.json", json_text(check.document(result)))
+
+
+@contextmanager
+def check_files(folder: Path) -> Iterator[CheckFiles]:
+    """trace.csv takes its place when the block ends well; `finish` writes the others."""
+    with replacing(folder / "trace.csv") as draft, draft.open("w", newline="") as file:
+        yield CheckFiles(folder, file)
+
+
+def _cell(value: float) -> str:
+    return "" if math.isnan(value) else repr(value)

@@ -98,10 +98,10 @@ def store(p: ptr32, position: int) -> int:
 
 @micropython.viper
 def thousandths(p: ptr32) -> int:
-    """The field times 1000, or 0 unless it is a number from 0 to 999.999."""
+    """The size of the field times 1000, or -1 unless that is a whole number below a million."""
     places = p[PLACES]
-    if p[FORM] & (HAS_MINUS | HAS_EXCESS | HAS_OTHER) or p[WHOLE] > 999 or places > 3:
-        return 0
+    if p[FORM] & (HAS_DIGIT | HAS_EXCESS | HAS_OTHER) != HAS_DIGIT or p[WHOLE] > 999 or places > 3:
+        return -1
     fraction = p[FRACTION]
     while places < 3:
         fraction *= 10

@@ -31,3 +31,24 @@ def from_sound_speed(speed: int, gamma_r: int) -> int:
     part = ((thousands - kelvin * gamma_r) << TS_BITS) + ((rest << TS_BITS) + 900 * gamma_r) // 1000
     steps = (kelvin << TS_BITS) + part // gamma_r - 279706 + TS_BIAS
     return steps if steps > 0 and steps < 2 * TS_BIAS else 0
+
+
+@micropython.viper
+def from_word(word: int, bits: int, bias: int) -> int:
+    """From hundredths in 16 bits of two's complement."""
+    return int(from_hundredths((word ^ 0x8000) - 0x8000, bits, bias))
+
+
+@micropython.viper
+def from_float(high: int, low: int, bits: int, bias: int) -> int:
+    """From the two halves of an IEEE single. NaN and the infinities are beyond any slot."""
+    shift = 150 - bits - (high >> 7 & 0xFF)
+    if shift < 1:
+        return 0
+    if shift > 25:
+        return bias
+    mantissa = (high & 0x7F | 0x80) << 16 | low
+    if high & 0x8000:
+        mantissa = 0 - mantissa
+    steps = ((mantissa + (1 << (shift - 1))) >> shift) + bias
+    return steps if steps > 0 and steps < 2 * bias else 0

@@ -17,9 +17,8 @@ class Advice:
     status_is_mask: bool = False
 
     def status(self, code: int) -> str:
-        if self.status_is_mask:
-            return ", ".join(text for bit, text in self.statuses.items() if code & bit)
-        return self.statuses.get(code, "")
+        texts = [text for key, text in self.statuses.items() if (code & key if self.status_is_mask else code == key)]
+        return ", ".join(texts) or f"status {code}"
 
 
 _PAIRS = {1: "pair 1", 2: "pair 2", 3: "pair 3", 4: "pairs 1 and 2", 5: "pairs 1 and 3", 6: "pairs 2 and 3"}
@@ -28,7 +27,27 @@ _WINDMASTER_STATUSES = {code: f"transducer {pairs} failed" for code, pairs in _P
     8: "NVM checksum error",
     9: "ROM checksum error",
 }
+_R3_STATUSES = {1 << pair: f"transducer pair {pair + 1} failed" for pair in range(3)} | {
+    16: "memory error",
+    32: "PRT failed",
+}
+_CSAT3_STATUSES = {1: "signal too low", 2: "signal too high", 4: "no lock", 8: "paths disagree"}
+_EC100_STATUSES = _CSAT3_STATUSES | {16: "acquiring", 32: "calibration memory error"}
+
 WINDMASTER = Advice("continuous ASCII UVW output (M1)", "m/s (U1)", _WINDMASTER_STATUSES)
+WINDMASTER_BINARY = Advice("binary UVW output (M8 or M10)", "m/s (U1)", _WINDMASTER_STATUSES)
+R3 = Advice("STRFMT ASCII UNPAD, WINDREP UVW CAL and MSGMODE CONT", statuses=_R3_STATUSES, status_is_mask=True)
+R3_BINARY = Advice("STRFMT BINARY, WINDREP UVW CAL and MSGMODE CONT", statuses=_R3_STATUSES, status_is_mask=True)
+USA1 = Advice("x, y, z and t output (OD=1)", statuses={ord("M"): "no data", ord("H"): "no data", ord("D"): "heater"})
+USONIC3_MP = Advice(
+    "lines that begin status;x;y;z;T", statuses={paths: f"{paths} of 9 paths unusable" for paths in range(1, 10)}
+)
+YOUNG = Advice("the CUSTOM format with u, v, w and Ts alone")
+YOUNG_BINARY = Advice("continuous binary output")
+CSAT3 = Advice("unprompted output with `rs 1` and `ri 1`", statuses=_CSAT3_STATUSES, status_is_mask=True)
+CSAT3B = Advice("unprompted output (mode 2)")
+EC100 = Advice("unprompted ASCII output", statuses=_EC100_STATUSES, status_is_mask=True)
+EC100_BINARY = Advice("unprompted binary output", statuses=_EC100_STATUSES, status_is_mask=True)
 
 
 def explain(
@@ -43,24 +62,26 @@ def explain(
             f"nothing arrives from the sonic on pin {sonic.rx_pin}; check its power, the transceiver and the wiring, "
             f"and set it to {advice.output}"
         )
-    if not good and not flagged and fault != codes.FAULT_LAYOUT:
-        return (
-            f"bytes arrive, but no {sonic.model} sentence; set the sonic to {sonic.baud} baud (8N1) and to "
-            f"{advice.output}, or change sonic.baud or sonic.model"
-        )
     if fault == codes.FAULT_POLAR:
         return f"the sonic sends polar or path speeds, not u, v and w; set it to {advice.output}"
     if fault == codes.FAULT_UNITS:
         return f"the sonic's winds are in another unit; set it to {advice.units}"
-    if fault == codes.FAULT_LAYOUT and not good:
+    # At a wrong baud rate a sentence's start, or even a whole one, turns up by chance among much noise.
+    mostly_noise = noise > 20 * sentences
+    if not good and fault == codes.FAULT_LAYOUT and not mostly_noise:
         return f"the sentences do not have the fields of {sonic.model}; set the sonic to {advice.output}"
+    if not good and (mostly_noise or not flagged):
+        return (
+            f"bytes arrive, but no {sonic.model} sentence; set the sonic to {sonic.baud} baud (8N1) and to "
+            f"{advice.output}, or change sonic.baud or sonic.model"
+        )
     if damaged > flagged:
         return (
             f"{damaged} of {sentences} sentences were damaged; check the cable, its shield and the ground, "
             "or lower the baud rate"
         )
     if fault == codes.FAULT_RANGE:
-        return f"{flagged} of {sentences} samples had no wind in range; check that the sonic is set to {advice.units}"
+        return f"{flagged} of {sentences} samples had no usable wind; check its paths, and that it sends {advice.units}"
     meaning = advice.status(status) if fault == codes.FAULT_STATUS else ""
     return (
         f"the sonic flagged {flagged} of {sentences} samples{f' ({meaning})' if meaning else ''}; "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qea.method.grid import Floats
-from qea.sonics import faults, gill
+from qea.sonics import campbell, faults, gill, metek, young
 from qea.sonics.playback import Playback, Samples, prepare
 from qea.station.sonic import BITS_PER_BYTE, Sonic, SonicModel
 
@@ -19,8 +19,36 @@ class _Format:
     max_uv: float = 99.0
 
 
+def _block_mean(sonic: Sonic) -> float:
+    """The R3 sends the mean of the period's 10 ms samples, which belongs to their middle."""
+    return (1 / sonic.rate_hz - 0.01) / 2
+
+
+def _two_samples(sonic: Sonic) -> float:
+    return 2 / sonic.rate_hz
+
+
+def _optional_filter(sonic: Sonic) -> float | None:
+    return 4 / sonic.bandwidth_hz if sonic.bandwidth_hz else None
+
+
+def _filter(sonic: Sonic) -> float:
+    return 4 / (sonic.bandwidth_hz or 20)
+
+
 _FORMATS: dict[SonicModel, _Format] = {
     "gill-windmaster": _Format(gill.windmaster, faults.WINDMASTER),
+    "gill-windmaster-binary": _Format(gill.windmaster_binary, faults.WINDMASTER_BINARY),
+    "gill-r3": _Format(gill.r3, faults.R3, _block_mean),
+    "gill-r3-binary": _Format(gill.r3_binary, faults.R3_BINARY, _block_mean),
+    "metek-usa1": _Format(metek.usa1, faults.USA1),
+    "metek-usonic3-mp": _Format(metek.usonic3_mp, faults.USONIC3_MP),
+    "young-81000": _Format(young.custom, faults.YOUNG),
+    "young-81000-binary": _Format(young.binary, faults.YOUNG_BINARY),
+    "campbell-csat3": _Format(campbell.csat3, faults.CSAT3, _two_samples, max_uv=65.5),
+    "campbell-csat3b": _Format(campbell.csat3b, faults.CSAT3B, _optional_filter),
+    "campbell-ec100": _Format(campbell.ec100, faults.EC100, _filter),
+    "campbell-ec100-binary": _Format(campbell.ec100_binary, faults.EC100_BINARY, _filter),
 }
 
 

@@ -15,6 +15,7 @@ Rows = NDArray[np.uint8]  # a row of bytes for each sample
 # Just inside what the parsers' slots hold.
 MAX_W = 31.99
 MAX_TS = 99.0
+ZERO_CELSIUS = 273.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,15 @@ def prepare(u: Floats | None, v: Floats | None, w: Floats, ts: Floats | None, fi
     )
 
 
+def sound_speed(ts: Floats, gamma_r: int) -> Floats:
+    """m/s, from deg C and a maker's gamma R in mJ/(kg K)."""
+    return np.sqrt((ts + ZERO_CELSIUS) * gamma_r / 1000)
+
+
+def sonic_temperature(speed: Floats, gamma_r: int) -> Floats:
+    return speed**2 * 1000 / gamma_r - ZERO_CELSIUS
+
+
 def counts(values: Floats, per_unit: float | Floats) -> Integers:
     rounded: Integers = np.rint(values * per_unit).astype(np.int64)
     return rounded
@@ -84,6 +94,16 @@ def join(*parts: Rows | bytes) -> Rows:
 def xor(rows: Rows) -> Rows:
     result: Rows = np.bitwise_xor.reduce(rows, axis=1, keepdims=True)
     return result
+
+
+def packed(values: Integers | Floats, dtype: str) -> Rows:
+    """The bytes of a value for each sample, or of a row of values for each field."""
+    columns = np.ascontiguousarray(np.atleast_2d(values).T).astype(dtype)
+    return columns.view(np.uint8)
+
+
+def frames(rows: Rows) -> list[bytes]:
+    return split(rows.tobytes(), np.full(len(rows), rows.shape[1]))
 
 
 def split(data: bytes, lengths: Integers) -> list[bytes]:

@@ -1,0 +1,122 @@
+"""Campbell CSAT3 on RS-232 (manual, appendix B): little-endian words u, v, w, c and diagnostic, then 55 AA.
+
+There is no checksum. A record counts if it lies between two 55 AA. Unless `rs 1` is set there is no 55 AA either;
+then the counter, which is the only byte that keeps rising by one, shows where records end.
+"""
+
+import micropython
+from micropython import const
+from viper import ptr32
+
+from qea.protocol.sonic import (
+    BUFFER,
+    CAMPBELL_GAMMA_R,
+    FAULT,
+    FAULT_FRAMING,
+    FAULT_STATUS,
+    LAST_COUNTER,
+    LENGTH,
+    NOISE,
+    NOTHING,
+    OWN,
+    PREVIOUS,
+    STATE,
+    STATUS,
+    TS,
+    UV_BIAS,
+    W_BIAS,
+    U,
+    V,
+    W,
+)
+from sonics.sentence import accept, arm, begin, count, reject
+from sonics.units import from_sound_speed
+
+_DELIMITED = const(0)
+_BARE = const(1)
+_HUNTING = const(2)
+_JOINING = const(3)  # the counter has been found, and its record has a byte to go
+_RECORD = const(10)
+_PHASE = const(OWN)
+_RUNS = const(BUFFER + _RECORD)  # for each of the ten offsets, its last byte and how often in a row that rose by one
+
+
+@micropython.viper
+def _wind(word: int, range_code: int, bias: int) -> int:
+    """A count is 2 mm/s at range code 0, and half as much at each higher one. 1/4 mm/s is 128/125 steps."""
+    if word == 0x8000:
+        return 0
+    steps = (((word ^ 0x8000) - 0x8000) * (1024 >> range_code) + 62) // 125 + bias
+    return steps if steps > 0 and steps < 2 * bias else 0
+
+
+@micropython.viper
+def _decode(p: ptr32) -> int:
+    diagnostic = p[BUFFER + 8] | p[BUFFER + 9] << 8
+    p[U] = int(_wind(p[BUFFER] | p[BUFFER + 1] << 8, diagnostic >> 10 & 3, UV_BIAS))
+    p[V] = int(_wind(p[BUFFER + 2] | p[BUFFER + 3] << 8, diagnostic >> 8 & 3, UV_BIAS))
+    p[W] = int(_wind(p[BUFFER + 4] | p[BUFFER + 5] << 8, diagnostic >> 6 & 3, W_BIAS))
+    if diagnostic >> 12:
+        p[FAULT] = FAULT_STATUS
+        p[STATUS] = diagnostic >> 12
+    if diagnostic >> 6 != 0xF000 >> 6:
+        return int(count(p, diagnostic & 63, 63))
+    # F000 to F03F say why there is no data, in the counter's place.
+    return int(count(p, p[LAST_COUNTER] & 63, 63)) if p[LAST_COUNTER] else 0
+
+
+@micropython.viper
+def _hunt(p: ptr32, byte: int) -> int:
+    if p[STATE] == _JOINING:
+        p[STATE] = _BARE
+    elif byte == 0xAA and p[PREVIOUS] == 0x55:
+        p[STATE] = _DELIMITED
+    else:
+        slot = _RUNS + p[_PHASE]
+        run = (p[slot] >> 8) + 1 if (byte - p[slot]) & 63 == 1 else 0
+        p[slot] = run << 8 | byte
+        p[_PHASE] = p[_PHASE] + 1 if p[_PHASE] < _RECORD - 1 else 0
+        if run == 4:
+            p[STATE] = _JOINING
+            p[LAST_COUNTER] = (byte & 63) + 1
+    p[PREVIOUS] = byte
+    return NOISE
+
+
+@micropython.viper
+def feed(p: ptr32, byte: int) -> int:
+    state = p[STATE]
+    if state >= _HUNTING:
+        return int(_hunt(p, byte))
+    held = p[LENGTH]
+    if held < _RECORD:
+        event = NOTHING if held else int(begin(p))
+        p[BUFFER + held] = byte
+        p[LENGTH] = held + 1
+        if held == 7 and (byte != 0x80 or p[BUFFER + 6]):
+            p[TS] = int(from_sound_speed(340_000 - 0x8000 + ((byte ^ 0x80) << 8 | p[BUFFER + 6]), CAMPBELL_GAMMA_R))
+        if held < _RECORD - 1:
+            return event
+        skipped = int(_decode(p))
+        if state == _DELIMITED:
+            return NOTHING
+        if skipped == 0:
+            p[LENGTH] = 0
+            return int(accept(p))
+    elif held == _RECORD and byte == 0x55:
+        p[LENGTH] = held + 1
+        return int(arm(p, 0xAA))
+    elif held > _RECORD and byte == 0xAA:
+        p[LENGTH] = 0
+        return int(accept(p))
+
+    p[STATE] = _HUNTING
+    p[PREVIOUS] = byte
+    p[LENGTH] = 0
+    slot = _RUNS
+    while slot < _RUNS + _RECORD:
+        p[slot] = 0
+        slot += 1
+    if byte == 0xAA and p[BUFFER + 9] == 0x55:  # a byte was lost, and the next record starts here
+        p[STATE] = _DELIMITED
+    return int(reject(p, FAULT_FRAMING))

@@ -1,0 +1,65 @@
+"""Gill R3 and HS, binary (manual 1210-PS-0011).
+
+The header is BA. Status address and data follow, then big-endian words: u, v, w, [c or Ts,] [PRT,] [0 to 6 inputs].
+No byte gives the length: it is learnt from status addresses 2 and 3, starting from a frame with c or Ts alone.
+"""
+
+import micropython
+from micropython import const
+from viper import ptr32
+
+from qea.protocol.sonic import (
+    BODY_ENDED,
+    BUFFER,
+    CHECK,
+    DAMAGED,
+    FLAGGED,
+    GOOD,
+    LENGTH,
+    OWN,
+    UV_BIAS,
+    W_BIAS,
+    WIND_BITS,
+    U,
+    V,
+    W,
+)
+from sonics.gill_binary import scan
+from sonics.gill_r3_status import judge, remember
+from sonics.sentence import arm
+from sonics.units import from_word
+
+_SHAPE = const(OWN)  # bit 0: no c or Ts; bit 1: a PRT; above those, the number of inputs
+_FAILING = const(OWN + 1)
+
+
+@micropython.viper
+def feed(p: ptr32, byte: int) -> int:
+    shape = p[_SHAPE]
+    address = p[BUFFER + 2]
+    data = p[BUFFER + 3]
+    if p[LENGTH] > 3 and address == 2:
+        shape = shape & 0x1C | (0 if data & 0x30 else 1) | (2 if data & 0xC0 else 0)
+    elif p[LENGTH] > 3 and address == 3:
+        shape = shape & 3 | (data & 7) << 2
+    words = 4 - (shape & 1) + (shape >> 1 & 1) + (shape >> 2)
+
+    step = int(scan(p, byte, 1 if byte == 0xBA else 0, 5 + 2 * words))
+    if step == BODY_ENDED:
+        p[U] = int(from_word(p[BUFFER + 4] << 8 | p[BUFFER + 5], WIND_BITS, UV_BIAS))
+        p[V] = int(from_word(p[BUFFER + 6] << 8 | p[BUFFER + 7], WIND_BITS, UV_BIAS))
+        p[W] = int(from_word(p[BUFFER + 8] << 8 | p[BUFFER + 9], WIND_BITS, W_BIAS))
+        word = p[BUFFER + 10] << 8 | p[BUFFER + 11]
+        if shape & 1:
+            word = -32768
+        elif word >= 0xC000:  # only Celsius is signed, and no sound speed is this high
+            word -= 0x10000
+        judge(p, address, data, word)
+        return int(arm(p, p[CHECK]))
+    if step == GOOD or step == FLAGGED or step == DAMAGED:
+        # At a wrong length every checksum fails, so a run of failures has to be believed.
+        if step != DAMAGED or p[_FAILING]:
+            p[_SHAPE] = shape
+        p[_FAILING] = 1 if step == DAMAGED else 0
+        remember(p, step)
+    return step

@@ -1,0 +1,60 @@
+"""Bytes that real instruments sent."""
+
+import struct
+
+import numpy as np
+import pytest
+
+from qea.method.grid import GRID, to_grid
+from qea.protocol.sonic import GOOD
+
+CAPTURES = [
+    ("csat3_20hz_nidas2012.bin", "campbell-csat3", 200, -0.16750, -0.09297),
+    ("csat3b_50hz_nidas2023.txt", "campbell-csat3b", 300, 0.14649, 0.05549),
+    ("ec100_binary_60hz_nidas2023.bin", "campbell-ec100-binary", 100, 0.09828, 0.06007),
+    ("ec100_binary_no_irga_nidas2025.bin", "campbell-ec100-binary", 20, 0.21654, 0.09373),
+    ("windmaster_uvw_logged2022.txt", "gill-windmaster", 9, -0.16, -0.01111),
+]
+
+
+def read_plainly(model, data):
+    if model == "campbell-csat3":  # the capture never leaves the finest range
+        records = struct.iter_unpack("<4h4x", data)
+        return [(u / 4000, v / 4000, w / 4000, (340 + c / 1000) ** 2 / 401.856 - 273.15) for u, v, w, c in records]
+    if model == "campbell-ec100-binary":
+        return list(struct.iter_unpack("<4f44x", data))
+    if model == "campbell-csat3b":
+        return [line.split(b",")[:4] for line in data.splitlines()]
+    return [[*line.split(b",")[1:4], b"nan"] for line in data.splitlines()]
+
+
+@pytest.mark.parametrize(("name", "model", "samples", "first_w", "mean_w"), CAPTURES)
+def test_capture_decodes_to_its_values(parse, shared, name, model, samples, first_w, mean_w):
+    data = (shared / "captures" / name).read_bytes()
+    parsed = parse(model, data)
+    assert parsed.outcomes == [(GOOD, 0)] * samples
+    assert parsed.noise == 0 and not any(event.skipped for event in parsed.good)
+    values = np.array([event.values for event in parsed.good])
+    assert values[0, 2] == to_grid(first_w)
+    assert values[:, 2].mean() == pytest.approx(mean_w, abs=GRID / 4)
+    plain = np.array(read_plainly(model, data), dtype=float)
+    np.testing.assert_array_equal(values[:, :3], to_grid(plain[:, :3]))
+    np.testing.assert_array_equal(values[:, 3], to_grid(plain[:, 3], 2.0**-10))
+
+
+@pytest.mark.parametrize(("name", "model"), [capture[:2] for capture in CAPTURES])
+def test_capture_joined_at_any_byte_loses_at_most_two_samples(parse, shared, name, model):
+    data = (shared / "captures" / name).read_bytes()[:360]
+    whole = [event[2:6] for event in parse(model, data).good]
+    for start in range(1, 12 if model == "campbell-csat3" else 60):
+        joined = [event[2:6] for event in parse(model, data[start:]).good]
+        assert joined in (whole[1:], whole[2:], whole[3:] if start > 37 else whole[2:])
+
+
+def test_csat3_capture_without_its_delimiters(parse, shared):
+    data = (shared / "captures" / CAPTURES[0][0]).read_bytes()
+    whole = [event[2:7] for event in parse("campbell-csat3", data).good]
+    bare = b"".join(data[start : start + 10] for start in range(0, len(data), 12))
+    for start in range(10):
+        found = [event[2:7] for event in parse("campbell-csat3", bare[start:]).good]
+        assert len(found) >= len(whole) - 7 and found == whole[-len(found) :]

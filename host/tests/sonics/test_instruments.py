@@ -1,0 +1,100 @@
+"""The [sonic] table, delays, advice, and the parsers as a Pico gets them."""
+
+import numpy as np
+import pytest
+
+from qea.errors import InputError
+from qea.protocol.sonic import DAMAGED, FLAGGED
+from qea.station import load_station
+from support.sonics import MODELS, gill_line, sonic, weather
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("baud = 9600\nrate_hz = 32", "baud = 9600 cannot carry rate_hz = 32 of gill-windmaster, which takes 15360"),
+        ('model = "gill-r3"\nw_boost = true', "not of gill-r3; remove it"),
+        ("bandwidth_hz = 10", "not of gill-windmaster; remove it"),
+        ('model = "csat3"', "campbell-csat3"),
+    ],
+)
+def test_impossible_settings_are_refused(tmp_path, keys, message):
+    (tmp_path / "station.toml").write_text(f"[sonic]\n{keys}\n")
+    with pytest.raises(InputError, match=message):
+        load_station(tmp_path / "station.toml")
+
+
+@pytest.mark.parametrize(
+    ("model", "keys", "delay_ms", "wire_ms"),
+    [
+        ("gill-windmaster-binary", {"baud": 19200, "w_boost": True}, None, 6.77),
+        ("gill-r3-binary", {"baud": 9600}, 20, 13.54),
+        ("campbell-csat3", {"baud": 9600}, 100, 12.5),
+        ("campbell-csat3b", {"baud": 115200}, None, 3.82),
+        ("campbell-csat3b", {"baud": 115200, "bandwidth_hz": 5}, 800, 3.82),
+        ("campbell-ec100-binary", {"baud": 115200}, 200, 5.03),
+    ],
+)
+def test_delays(model, keys, delay_ms, wire_ms):
+    instrument = sonic(model, **keys)
+    assert instrument.delay_s == (delay_ms and pytest.approx(delay_ms / 1000))
+    assert instrument.wire_s == pytest.approx(wire_ms / 1000, abs=1e-5)
+
+
+def advice(parse, model, data):
+    parsed = parse(model, data)
+    fault, status = ([(0, 0)] + [(event.fault, event.status) for event in parsed.of(FLAGGED, DAMAGED)])[-1]
+    counts = {"good": len(parsed.good), "flagged": len(parsed.of(FLAGGED)), "damaged": len(parsed.of(DAMAGED))}
+    return sonic(model).explain(fault, status, noise=parsed.noise, **counts)
+
+
+GOOD_LINE = gill_line("Q,+001.61,-001.51,-000.16,M,00,")
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (b"", "nothing arrives from the sonic on pin 1"),
+        (gill_line("Q,335.3,001.261,-001.282,M,00,"), "UVW output (M1)"),
+        (gill_line("Q,+001.61,-001.51,-000.16,K,00,"), "m/s (U1)"),
+        (gill_line("02,18,+01.61,-01.51,-00.16,346.15,"), "do not have the fields of gill-windmaster"),
+        (GOOD_LINE + gill_line("Q,,,,M,05,"), "flagged 1 of 2 samples (transducer pairs 1 and 3 failed)"),
+        (GOOD_LINE + gill_line("Q,,,,M,00,"), "1 of 2 samples had no usable wind"),
+        (GOOD_LINE + GOOD_LINE.replace(b"61", b"71"), "1 of 2 sentences were damaged"),
+    ],
+)
+def test_advice(parse, data, words):
+    assert words in advice(parse, "gill-windmaster", data)
+
+
+def test_a_rare_bad_sentence_needs_no_advice(parse):
+    assert advice(parse, "gill-windmaster", GOOD_LINE * 100 + gill_line("Q,,,,M,05,")) is None
+
+
+def misheard(sentences, ratio):
+    """What a UART makes of 8N1 bytes when its baud rate is `ratio` times theirs."""
+    levels = []
+    for sentence in sentences:
+        levels += [level for byte in sentence for level in (0, *(byte >> bit & 1 for bit in range(8)), 1)] + [1] * 100
+    heard, time = bytearray(), 0.0
+    while time < len(levels) - 100:
+        if levels[int(time)]:
+            time = int(time) + 1
+        else:
+            heard.append(sum(levels[int(time + (1.5 + bit) / ratio)] << bit for bit in range(8)))
+            time += 9.5 / ratio
+    return bytes(heard)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("ratio", [1 / 2, 2 / 3, 3 / 2, 3])
+def test_wrong_baud_rate_is_named(parse, model, ratio):
+    sentences = sonic(model).encode(*weather(40)).sentences
+    assert misheard(sentences, 1) == b"".join(sentences)
+    assert "set the sonic to 57600 baud" in advice(parse, model, misheard(sentences, ratio))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_failing_instrument_is_not_blamed_on_the_line(parse, model):
+    played = sonic(model).encode(None, None, np.full(10, np.nan), None)
+    assert "its paths" in advice(parse, model, b"".join(played.sentences))

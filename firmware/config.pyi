@@ -10,6 +10,19 @@ WINDOW_BYTES: int  # how much the host may send unanswered
 REPLIES_KEPT: int  # a power of two
 READ_SIZE: int
 
+# The bank of registers that reaches the valves, where there is one. Addresses count words, to stay small integers.
+GPIO_BASE: int
+GPIO_READ: int
+GPIO_OUTPUT: int
+GPIO_TOGGLE: int  # 0 in a bank that sets and clears instead
+GPIO_SET: int
+GPIO_CLEAR: int
+GPIO_CLEAR_SHIFT: int  # in bits
+UP_MASK: int
+DOWN_MASK: int
+VENT_MASK: int
+MARKER_MASK: int
+
 # [sonic] and [planar_fit]
 MAX_W: int
 MAX_HORIZONTAL: int
@@ -26,6 +39,8 @@ DOWN_PIN: int
 VENT_PIN: int
 HAS_VENT: int
 OPEN_LEVEL: int
+MARKER_PIN: int
+HAS_MARKER: int
 
 # [quantizer]
 DIFFUSE: int

@@ -3,13 +3,15 @@
 import micropython
 from machine import Pin
 
-from config import DOWN_PIN, HAS_VENT, OPEN_LEVEL, UP_PIN, VENT_PIN
+from config import DOWN_PIN, HAS_MARKER, HAS_VENT, MARKER_PIN, OPEN_LEVEL, UP_PIN, VENT_PIN
 from qea.protocol.wire import DOWN_LEVEL, UP_LEVEL, VENT_LEVEL
 
 _up = Pin(UP_PIN, Pin.OUT, value=1 - OPEN_LEVEL).value
 _down = Pin(DOWN_PIN, Pin.OUT, value=1 - OPEN_LEVEL).value
 if HAS_VENT:
     _vent = Pin(VENT_PIN, Pin.OUT, value=1 - OPEN_LEVEL).value
+if HAS_MARKER:
+    _marker = Pin(MARKER_PIN, Pin.OUT, value=0).value
 
 
 def pattern(up: bool, down: bool, vent: bool) -> int:
@@ -27,6 +29,11 @@ def write(word: int) -> None:
         _up(OPEN_LEVEL)
     if HAS_VENT:
         _vent(OPEN_LEVEL if word & VENT_LEVEL else 1 - OPEN_LEVEL)
+
+
+def mark(level: int) -> None:
+    """Set the marker pin, which the station must have. It does not allocate."""
+    _marker(level)
 
 
 @micropython.viper

@@ -16,8 +16,8 @@ import replies
 import valves
 from codec import crc_table, decode_control
 from conditioning import condition
-from config import READ_SIZE, SIMULATED, TILT
-from gpio import write
+from config import HAS_MARKER, READ_SIZE, SIMULATED, TILT
+from gpio import mark, write
 from interval import keep, state
 from qea.protocol.wire import (
     CONTROL,
@@ -148,6 +148,8 @@ def _receive(data: ptr8, count: int) -> None:
 
 @micropython.viper
 def _sample(link: ptr32, f: ptr8) -> None:
+    if HAS_MARKER:
+        mark(1)
     arrived = int(ticks_us()) & _TICKS_MASK
     s = ptr32(state)
     u = v = 0
@@ -158,6 +160,8 @@ def _sample(link: ptr32, f: ptr8) -> None:
     valve = int(decide(s, sample))
     write(ptr32(patterns)[valve])
     moved = int(ticks_us()) & _TICKS_MASK
+    if HAS_MARKER:
+        mark(0)
 
     link[_MOVED_AT] = moved
     link[_STANDING] = 1

@@ -28,6 +28,8 @@ def station_constants(station: Station) -> dict[str, Constant]:
         "VENT_PIN": valves.vent_pin or 0,
         "HAS_VENT": int(valves.vent_pin is not None),
         "OPEN_LEVEL": int(valves.active_high),
+        "MARKER_PIN": valves.marker_pin or 0,
+        "HAS_MARKER": int(valves.marker_pin is not None),
         "DIFFUSE": int(settings.diffusion != "none"),
         "DIRECTIONAL": int(settings.diffusion == "directional"),
         "THRESHOLD_PER_MILLE": round(settings.threshold * 1000),

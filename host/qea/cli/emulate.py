@@ -13,14 +13,15 @@ import threading
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
+from qea.build.firmware import build_firmware
 from qea.build.images import stock_image
 from qea.cli.console import note
 from qea.cli.options import add_image, add_station
+from qea.devices.emulator.device import require_pico
 from qea.devices.emulator.flash import read_flash
 from qea.devices.emulator.pico import BOARD, Pico
 from qea.devices.emulator.ports import ServedPort, SocketPort, TerminalPort
 from qea.devices.emulator.server import Server, SonicLine
-from qea.errors import InputError
 from qea.files import write_file
 from qea.station import Station, load_station
 
@@ -41,8 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     station = load_station(args.station)
-    if station.board != BOARD:
-        raise InputError(f"{args.station}: board = {station.board!r}, but only {BOARD} can be emulated")
+    require_pico(station)
     pico = _board(args, station)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         link = args.link or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="qea-")), "pico")
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
         if hasattr(signal, "SIGUSR1"):
             signal.signal(signal.SIGUSR1, lambda number, frame: power_cut.set())
         server = Server(pico, port, sonic)
-        pico.run_until(lambda: pico.usb.ready and pico.asleep, timeout=1)
+        pico.run_until(lambda: pico.usb.ready and pico.asleep, timeout=3)
         print(port.name, *([sonic.port.name] if sonic else []), sep="\n", flush=True)
         note("An emulated Pico is on that port. Ctrl-C stops it.")
         while True:
@@ -78,7 +78,8 @@ def _board(args: argparse.Namespace, station: Station) -> Pico:
     if args.flash and args.flash.exists():
         return Pico(read_flash(args.flash), unique_id=unique_id)
     image = stock_image(BOARD, args.image)
-    return Pico.from_uf2(image.with_files({}), unique_id=unique_id)
+    files = {} if args.blank else build_firmware(station).files
+    return Pico.from_uf2(image.with_files(files), unique_id=unique_id)
 
 
 def _unique_id(text: str) -> bytes:

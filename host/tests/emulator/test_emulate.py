@@ -20,7 +20,7 @@ def test_mpremote_copies_a_file_that_outlives_resets_and_the_process(tmp_path):
         assert mpremote(board.port, "exec", UNIQUE_ID).strip() == "00112233aabbccdd"
     assert board.process.returncode == 0
     assert not link.is_symlink()
-    with served("--flash", flash) as board:
+    with served("--blank", "--flash", flash) as board:
         mpremote(board.port, "cp", ":data.bin", tmp_path / "back.bin")
     assert (tmp_path / "back.bin").read_bytes() == source.read_bytes()
 

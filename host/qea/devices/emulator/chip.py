@@ -67,6 +67,7 @@ class Chip:
         self._held_until = math.inf
         self._bitten = self._paused = False
         self._levels: list[bool | None] = [None] * PINS
+        self._inputs: list[bool | None] = [None] * PINS
         for pin in range(PINS):
             self._mcu.gpio[pin].add_listener(partial(self._on_state, pin))
         self.flash = memoryview(self._mcu.flash)
@@ -149,10 +150,8 @@ class Chip:
 
     def set_input(self, pin: int, level: bool | None) -> None:
         """Drive `pin` from outside, or with None leave it to its pull resistor."""
-        if level is None:
-            self._mcu.gpio[pin].release_input()
-        else:
-            self._mcu.gpio[pin].set_input_value(level)
+        self._inputs[pin] = level
+        self._sense(pin)
 
     def function(self, pin: int) -> int:
         """Which peripheral `pin` is connected to: FUNCSEL in the datasheet."""
@@ -209,7 +208,16 @@ class Chip:
     def _drive(self, pin: int, level: bool | None) -> None:
         if level != self._levels[pin]:
             self._levels[pin] = level
+            self._sense(pin)
             self.on_edge(pin, level)
+
+    def _sense(self, pin: int) -> None:
+        """Let the pin's input see its level. In rp2040py an output does not read back."""
+        level = self._inputs[pin] if self._levels[pin] is None else self._levels[pin]
+        if level is None:
+            self._mcu.gpio[pin].release_input()
+        else:
+            self._mcu.gpio[pin].set_input_value(level)
 
 
 class UsbController:

@@ -1,0 +1,14 @@
+"""Runs first after any reset. Replacing this file is what switches a board from one build to another."""
+
+import sys
+
+from machine import Pin
+
+from config import BUILD_ID, DOWN_PIN, HAS_VENT, OPEN_LEVEL, UP_PIN, VENT_PIN
+
+Pin(UP_PIN, Pin.OUT, value=1 - OPEN_LEVEL)
+Pin(DOWN_PIN, Pin.OUT, value=1 - OPEN_LEVEL)
+if HAS_VENT:
+    Pin(VENT_PIN, Pin.OUT, value=1 - OPEN_LEVEL)
+
+sys.path.insert(0, "qea-" + BUILD_ID.hex())

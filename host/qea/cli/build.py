@@ -1,0 +1,64 @@
+"""Check a station file, and generate and compile its firmware.
+
+The folder gets the board's files, their source, manifest.json and, for any Pico, firmware.uf2 to drag onto it.
+"""
+
+import argparse
+from pathlib import Path
+
+from qea.build.firmware import build_firmware
+from qea.build.images import UF2_BOARDS, Image, ImageUnavailableError, stock_image
+from qea.build.output import UF2, write_build
+from qea.cli.console import show, show_json
+from qea.cli.options import add_image, add_json
+from qea.errors import InputError, warn
+from qea.report.text import table
+from qea.station import load_station
+from qea.station.advice import advice
+from qea.station.boards import BOARDS
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("station", type=Path, metavar="STATION", help="station file; `qea init` writes one")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="where to write (default: qea-out/ and the file's name)"
+    )
+    add_image(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    station = load_station(args.station)
+    for line in advice(station):
+        warn(f"{args.station}: {line}")
+    image = _image(station.board, args.image)
+    firmware, folder = build_firmware(station), args.out or Path("qea-out", args.station.stem)
+    manifest = write_build(firmware, folder, image)
+    if args.json:
+        show_json({"verdict": "pass", "out": folder, "uf2": folder / UF2 if image else None, **manifest})
+        return 0
+    size = sum(map(len, firmware.files.values()))
+    rows = [
+        ("station", station.name),
+        ("board", f"{BOARDS[station.board].title} ({station.board}, {firmware.arch})"),
+        ("build id", firmware.build_id),
+        ("files", f"{len(firmware.files)} for the board, {size / 1024:.0f} KiB"),
+    ]
+    show(table(("", ""), rows, left=2), f"\nWrote {folder}. Install it with `qea flash`.")
+    if image:
+        show(
+            f"Or hold BOOTSEL and drag {folder / UF2} (MicroPython {image.version}), which erases the board's records."
+        )
+    return 0
+
+
+def _image(board: str, path: Path | None) -> Image | None:
+    if board not in UF2_BOARDS:
+        if path:
+            raise InputError(f"--image is for the boards that take a UF2, and {board} does not; leave it out")
+        return None
+    try:
+        return stock_image(board, path)
+    except ImageUnavailableError as error:
+        warn(f"no {UF2} is written: {error}")
+        return None

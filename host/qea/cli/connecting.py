@@ -1,21 +1,60 @@
 """The options of every command that talks to a board."""
 
 import argparse
+import math
 from pathlib import Path
 
 from qea.cli.options import add_image
 from qea.devices.base import Device
+from qea.devices.locks import WAIT_S
+from qea.devices.naming import Address, resolve
 from qea.devices.opening import open_device
 from qea.station import Station
 
 
 def add_device(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--device", default="sim", metavar="NAME", help="sim (the default), pico-emu, a port or a pyserial URL"
+        "--device",
+        default="sim",
+        metavar="NAME",
+        help="sim (the default), pico-emu, a port, a pyserial URL, a board of the rig file, auto or id:SERIAL",
     )
+    add_rig(parser)
     add_image(parser)
     parser.add_argument("--firmware", type=Path, metavar="DIR", help="your own copy of the firmware's source")
 
 
+def add_rig(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--rig", type=Path, metavar="FILE", help="rig file (default: QEA_RIG, or rig.toml if it is here)"
+    )
+    parser.add_argument(
+        "--wait",
+        type=_seconds,
+        default=WAIT_S,
+        metavar="SECONDS",
+        help="how long to wait for a board that another job has (default: %(default)g)",
+    )
+
+
+def address(args: argparse.Namespace) -> Address:
+    """What `--device` means, with its sonic port if the rig file gives one."""
+    return resolve(args.device, args.rig)
+
+
+def chosen_station(args: argparse.Namespace) -> Station:
+    """The station of `--station`, or else the one that the rig file gives the board, or else the default one."""
+    return address(args).station(args.station)
+
+
 def connect(args: argparse.Namespace, station: Station) -> Device:
-    return open_device(args.device, station, image=args.image, firmware_dir=args.firmware)
+    return open_device(address(args), station, image=args.image, firmware_dir=args.firmware, wait_s=args.wait)
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a number of seconds, found {text!r}")

@@ -1,19 +1,42 @@
 """From a device's name to an open device."""
 
 from pathlib import Path
+from typing import Any
 
 from qea.build.targets import board_source
 from qea.devices.base import Device
+from qea.devices.locks import WAIT_S
+from qea.devices.naming import Address, resolve
 from qea.devices.serial_board import SerialBoard
 from qea.devices.sim import SimDevice
+from qea.errors import InputError
 from qea.station import Station
 
 
 def open_device(
-    name: str = "sim", station: Station | None = None, *, image: Path | None = None, firmware_dir: Path | None = None
+    name: str | Address = "sim",
+    station: Station | None = None,
+    *,
+    image: Path | None = None,
+    firmware_dir: Path | None = None,
+    rig: Path | None = None,
+    wait_s: float = WAIT_S,
 ) -> Device:
-    """Open `sim` (or `sim-unix`, `sim-wasi`), `pico-emu`, a port or a pyserial URL, for that station's firmware."""
-    station = station or Station()
+    """Open whatever `--device` takes, for the firmware of `station`, which defaults to a rig board's own.
+
+    A board on a port is locked until it is closed. If another job has it, this waits up to `wait_s`.
+    """
+    address = resolve(name, rig) if isinstance(name, str) else name
+    station = station or address.station()
+    if not address.virtual:
+        return SerialBoard(address, board_source(station, firmware_dir).build_id, wait_s=wait_s)
+    device = _start(address.port, station, image, firmware_dir)
+    if address.rig:
+        device.name = address.name
+    return device
+
+
+def _start(name: str, station: Station, image: Path | None, firmware_dir: Path | None) -> Device:
     match name:
         case "sim":
             return SimDevice(station, None, firmware_dir)
@@ -25,4 +48,7 @@ def open_device(
             from qea.devices.emulator import open_emulator  # it loads rp2040py
 
             return open_emulator(station, image=image, firmware_dir=firmware_dir)
-    return SerialBoard(name, board_source(station, firmware_dir).build_id)
+        case "sim:":
+            raise InputError("sim: needs the folder that keeps its flash, as in sim:board")
+    kept: dict[str, Any] = {"flash_dir": Path(name.removeprefix("sim:")).expanduser()}
+    return SimDevice(station, None, firmware_dir, **kept)

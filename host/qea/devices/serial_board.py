@@ -1,38 +1,75 @@
-"""A real board on a serial port or a pyserial URL."""
+"""A board on a serial port or a pyserial URL."""
 
-import errno
+import time
+from contextlib import ExitStack, suppress
 
-import serial
-
-from qea.devices.base import READ_TIMEOUT_S, WRITE_TIMEOUT_S, Device
+from qea.devices.base import Device
+from qea.devices.locks import WAIT_S
+from qea.devices.naming import RETURN_S, Address, Claim
+from qea.devices.serial_port import close_port, open_port
 from qea.errors import RigError
 
-_REMEDIES = {
-    errno.ENOENT: "is the board plugged in? `qea devices` lists the ports",
-    errno.EACCES: "on Linux, join the port's group (often dialout) and log in again",
-    errno.EBUSY: "close the program that is using it",
-}
+PROMPT_S = 10.0
+_PROMPT = b">>> "
 
 
 class SerialBoard(Device):
+    """It holds the board's lock until it is closed. A `Claim` that it is given stays the caller's to release."""
+
     clock = "board"
 
-    def __init__(self, url: str, build_id: str) -> None:
-        self.name, self.build_id = url, build_id
-        try:
-            self.port = serial.serial_for_url(url, 115200, timeout=READ_TIMEOUT_S, do_not_open=True)
-            if not url.startswith("rfc2217:"):  # pyserial's client refuses this setting, and has a time-out of its own
-                self.port.write_timeout = WRITE_TIMEOUT_S
-            self.port.open()
-        except (OSError, ValueError) as error:
-            remedy = _REMEDIES.get(getattr(error, "errno", None) or 0)
-            raise RigError(f"{url}: cannot open it: {error}" + (f"; {remedy}" if remedy else "")) from None
+    def __init__(self, board: str | Address | Claim, build_id: str, *, wait_s: float = WAIT_S) -> None:
+        with ExitStack() as stack:
+            if not isinstance(board, Claim):
+                board = stack.enter_context(Claim(Address(board, board) if isinstance(board, str) else board, wait_s))
+            self.claim, self.name, self.build_id = board, board.address.name, build_id
+            self.port = open_port(board.port.url, dtr_rts=board.address.dtr_rts)
+            stack.callback(lambda: close_port(self.port))
+            self._held = stack.pop_all()
 
-    def reset(self) -> None:
-        """Ctrl-C stops the firmware, Ctrl-B leaves a raw REPL, and Ctrl-D runs boot.py and main.py again."""
-        for key in (b"\x03", b"\x02", b"\x04"):
-            self.port.write(key)
-            self.sleep_until(self.now() + 0.1)
+    def reset(self, timeout_s: float = PROMPT_S) -> None:
+        """A soft reset: Ctrl-D at the prompt runs boot.py and main.py again, and the port stays."""
+        self.interrupt(timeout_s)
+        self._type(b"\x04", b"soft reboot", timeout_s)
+
+    def hard_reset(self, timeout_s: float = PROMPT_S) -> None:
+        """Reset the chip from the prompt. A USB port vanishes, so `reconnect` comes next."""
+        self.interrupt(timeout_s)
+        self._type(b"import machine; machine.reset()", b"reset()", timeout_s)
+        with suppress(OSError):
+            self.port.write(b"\r")
+
+    def interrupt(self, timeout_s: float = PROMPT_S) -> None:
+        """Stop whatever runs with Ctrl-C, leave a raw REPL with Ctrl-B, and wait for the prompt."""
+        deadline = time.monotonic() + timeout_s
+        # One Ctrl-C may come too early for a board that is starting, or stop boot.py only.
+        while not self._type(b"\x03\x02", _PROMPT, min(2.0, timeout_s)):
+            if time.monotonic() > deadline:
+                raise RigError(f"{self.name}: no MicroPython prompt within {timeout_s:g} s of Ctrl-C")
+
+    def reconnect(self, timeout_s: float = RETURN_S) -> None:
+        """Close the port and open it again, wherever the board turns up. The lock is kept throughout."""
+        close_port(self.port)
+        deadline = time.monotonic() + timeout_s
+        while True:
+            url = self.claim.follow(round(max(0.0, deadline - time.monotonic()), 1)).url
+            try:
+                self.port = open_port(url, dtr_rts=self.claim.address.dtr_rts)
+                return
+            except RigError:  # a new port has its permissions only once udev has seen it
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.1)
 
     def close(self) -> None:
-        self.port.close()
+        self._held.close()
+
+    def _type(self, keys: bytes, expected: bytes, timeout_s: float) -> bool:
+        deadline, heard = time.monotonic() + timeout_s, b""
+        try:
+            self.port.write(keys)
+            while expected not in heard and time.monotonic() < deadline:
+                heard = heard[-len(expected) :] + self.port.read(max(1, getattr(self.port, "in_waiting", 0)))
+        except OSError as error:
+            raise RigError(f"{self.name}: the link was lost: {error}") from None
+        return expected in heard

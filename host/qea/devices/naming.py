@@ -1,0 +1,140 @@
+"""What a device's name means, and claiming the board behind it."""
+
+import difflib
+import os
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from qea.devices import discovery
+from qea.devices.discovery import Port
+from qea.devices.locks import WAIT_S, board_lock
+from qea.devices.rig import RigBoard, is_virtual, load_rig, rig_file
+from qea.errors import InputError, RigError
+from qea.station import Station, load_station
+
+RETURN_S = 15.0
+"""How long a board may take to be back on the bus after a reset."""
+
+
+@dataclass(frozen=True)
+class Address:
+    """A name with what the rig file says of it. The board need not be there."""
+
+    name: str
+    port: str
+    """A port's spelling, or a virtual board."""
+    station_file: Path | None = None
+    sonic_port: str | None = None
+    power_cycle: tuple[str, ...] = ()
+    hardware: bool | None = None
+    dtr_rts: bool = True
+    rig: Path | None = None
+    """The rig file, if the name is one of its boards."""
+
+    @property
+    def virtual(self) -> bool:
+        return is_virtual(self.port)
+
+    def station(self, override: Path | str | None = None) -> Station:
+        """The station in `override`, or else the board's own, or else the default one."""
+        return load_station(override or self.station_file)
+
+    def sonic_url(self) -> str | None:
+        """What pyserial opens to play the sonic to this board."""
+        return discovery.find_port(self.sonic_port).url if self.sonic_port else None
+
+
+def resolve(name: str, rig: Path | str | None = None) -> Address:
+    """What `--device name` means. `rig` defaults as in `rig_file`, and is read only if the name needs it."""
+    if not name.strip():
+        raise InputError("the device's name is empty; give sim, pico-emu, a port or a board of the rig file")
+    if name == "auto":
+        sonics = [board.sonic_port for board in rig_addresses(rig).values() if board.sonic_port]
+        ignoring = [port for sonic in sonics for port in discovery.matching_ports(sonic)]
+        port = discovery.find_port(name, ignoring=ignoring)
+        return Address(port.url, port.url)
+    if is_virtual(name) or discovery.is_spelling(name):
+        return Address(name, name)
+    boards = rig_addresses(rig)
+    if name in boards:
+        return boards[name]
+    if os.path.exists(name) and not os.path.isdir(name):
+        return Address(name, name)
+    close = difflib.get_close_matches(name.lower(), [*boards, "sim", "pico-emu", "auto"], n=1)
+    path = rig_file(rig)
+    looked = f"nor a board of {path} ({', '.join(boards) or 'it has none'})" if path else "and there is no rig file"
+    remedy = f"did you mean {close[0]}?" if close else "see `qea devices`"
+    raise RigError(f"{name}: no such device: it is not a port, {looked}; {remedy}")
+
+
+def rig_addresses(rig: Path | str | None = None) -> dict[str, Address]:
+    """Every board of the rig file, by name; none if there is no such file."""
+    path = rig_file(rig)
+    return {name: _address(name, board, path) for name, board in load_rig(path).boards.items()} if path else {}
+
+
+def _address(name: str, board: RigBoard, rig: Path) -> Address:
+    rig = rig.absolute()
+
+    def placed(spelling: str) -> str:
+        if spelling.startswith("sim:"):
+            return f"sim:{rig.parent / spelling.removeprefix('sim:')}"
+        is_path = ":" not in spelling and ("/" in spelling or not discovery.is_spelling(spelling))
+        return str(rig.parent / os.path.expanduser(spelling)) if is_path and not is_virtual(spelling) else spelling
+
+    return Address(
+        name=name,
+        port=placed(board.port),
+        station_file=rig.parent / os.path.expanduser(board.station) if board.station else None,
+        sonic_port=placed(board.sonic_port) if board.sonic_port else None,
+        power_cycle=tuple(board.power_cycle or ()),
+        hardware=board.hardware,
+        dtr_rts=board.dtr_rts == "high",
+        rig=rig,
+    )
+
+
+class Claim:
+    """A board that is locked for this job, and where its port is. The port is not opened. Use it in a `with` block."""
+
+    port: Port
+
+    def __init__(self, address: Address, wait_s: float = WAIT_S) -> None:
+        if address.virtual:
+            raise InputError(f"{address.name} is a virtual board, which has no port; `qea emulate` serves one that has")
+        self.address = address
+        # Whoever has the board may be restarting it, so an identity is locked whether or not its port is there.
+        by_identity = address.port.startswith("id:") and not discovery.matching_ports(address.port)
+        identity = address.port if by_identity else self._find(address.port).identity
+        with ExitStack() as stack:
+            stack.enter_context(board_lock(discovery.lock_key(identity), address.name, wait_s))
+            same = [port for port in discovery.matching_ports(address.port) if port.identity == identity]
+            self.port = same[0] if len(same) == 1 else self._find(identity)
+            self._lock = stack.pop_all()
+
+    @property
+    def hardware(self) -> bool:
+        """Whether this is known to be a physical board. A pseudo-terminal or a URL may well lead to an emulator."""
+        return self.port.usb_id is not None if self.address.hardware is None else self.address.hardware
+
+    def follow(self, wait_s: float = RETURN_S) -> Port:
+        """Wait until the board's port is there again, under whatever name."""
+        self.port = discovery.follow(self.port, wait_s)
+        return self.port
+
+    def release(self) -> None:
+        self._lock.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.release()
+
+    def _find(self, spelling: str) -> Port:
+        try:
+            return discovery.find_port(spelling)
+        except RigError as error:
+            raise RigError(f"{self.address.name}: {error}" if self.address.rig else str(error)) from None

@@ -38,7 +38,7 @@ def guess_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, encoding: str | None = None) -> str:
     """A small text file, whole, with its line ends as LF."""
     try:
         with path.open("rb") as file:
@@ -47,7 +47,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path}: larger than {MAX_TEXT_BYTES >> 20} MiB; is it the right file?")
-    text = data.decode(guess_encoding(data), errors="replace")
+    text = data.decode(encoding or guess_encoding(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 

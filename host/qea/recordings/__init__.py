@@ -1,6 +1,19 @@
 """Files in, `Recording`s out. Every command reads through `read_intervals`."""
 
+from qea.recordings.dates import DateOrder
 from qea.recordings.intervals import read_intervals
 from qea.recordings.recording import ReadOptions, Recording
+from qea.recordings.survey import estimate_samples, list_recordings
+from qea.recordings.table import Row, Table, read_table
 
-__all__ = ["ReadOptions", "Recording", "read_intervals"]
+__all__ = [
+    "DateOrder",
+    "ReadOptions",
+    "Recording",
+    "Row",
+    "Table",
+    "estimate_samples",
+    "list_recordings",
+    "read_intervals",
+    "read_table",
+]

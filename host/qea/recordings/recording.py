@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from qea.method import Floats
+from qea.recordings.dates import DateOrder
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,18 @@ class ReadOptions:
     """What the user says about the files."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
-    """Quantity (`w`, `ts`, ...) to column name, or to position from 1."""
+    """Quantity (`w`, `ts`, ...) to column name, to position from 1, or to `none`."""
     rate_hz: float | None = None
     samples: int | None = None
     """Read the first so many only, missing ones included."""
     align: bool = False
     """Start intervals at multiples of their length on the clock, not at the first sample."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Quantity to unit, in place of what the files say."""
+    date_order: DateOrder | None = None
+    """How to read a date such as 01/02/2024."""
+    decimal: str | None = None
+    """A point or a comma: how to read a number such as 1,234."""
+    delimiter: str | None = None
+    """One character. A space stands for any run of blanks."""
+    encoding: str | None = None

@@ -1,0 +1,149 @@
+"""Delimited text of any spelling: TOA5, TOACI1, LI-COR, ICOS and plain tables."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+from qea.errors import InputError
+from qea.recordings.dates import DateOrder, open_dates, proven_order
+from qea.recordings.layout import Layout, cell_kind, find_layout
+from qea.recordings.limits import MAX_HEADER_BYTES
+from qea.recordings.lines import Lines
+from qea.recordings.names import meaning, words
+from qea.recordings.numbers import decimal_mark, reads_both_ways
+from qea.recordings.recording import ReadOptions
+from qea.recordings.rows import RowReader, parse_column
+from qea.recordings.sheet import SAMPLE_ROWS, Cells, Column, Kind, Losses, NoRecords, NotARecording, Sheet
+from qea.recordings.sources import Stream
+
+_RATE = re.compile(
+    r"(?:sampl\w*|acquisition|output|scan|data|^\W*)[ _]?(?:rate|freq\w*|fs)"
+    r"(?:[ _]?\W?hz\W?)?[\s:=,;\"]+(\d+(?:[.,]\d+)?)"
+    r"(?!\s*(?:[\d.]|[mk]?s\b|min|[km]hz|bps|baud))|(?<![\w.,])(\d+(?:[.,]\d+)?) ?hz\b",
+    re.IGNORECASE,
+)
+
+
+def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
+    lines = Lines(stream, options.encoding)
+    head, layout, size = _read_head(lines, options)
+    cells = list(zip(*layout.sample, strict=False))
+    kinds = [column_kind(column) for column in cells]
+    numeric = [column if kind == "number" else () for column, kind in zip(cells, kinds, strict=True)]
+    decimals = _decimal_marks(stream.name, numeric, layout.delimiter, options.decimal)
+    dated = [column for column, kind in zip(cells, kinds, strict=True) if kind in ("date", "stamp")]
+    dates = open_dates(" ".join(column) for column in dated)
+    order: DateOrder = options.date_order or proven_order(dates) or "dmy"
+    columns = [
+        Column(name, unit, kind, parse_column(column[: SAMPLE_ROWS // 2], kind, decimal, order))
+        for name, unit, kind, column, decimal in zip(layout.names, layout.units, kinds, cells, decimals, strict=False)
+    ]
+
+    def read(wanted: Sequence[int]) -> Iterator[Cells]:
+        reader = RowReader(lines, layout, {index: kinds[index] for index in wanted}, decimals, order, losses)
+        return reader.blocks(chain([head], lines))
+
+    def all_dates() -> set[tuple[int, int]]:
+        for chunk in lines:
+            if any(max(date) > 12 for date in dates):
+                break
+            dates.update(open_dates([chunk.decode("latin-1")]))
+        return dates | open_dates([head.decode("latin-1")])
+
+    preamble, ended = size
+    rows = stream.estimated_size() * max(1, head.count(b"\n")) // max(1, ended)
+    return Sheet(
+        _format(preamble, layout),
+        columns,
+        read,
+        rows,
+        stated_rate(preamble),
+        all_dates if dates and not options.date_order else None,
+    )
+
+
+def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, tuple[list[str], int]]:
+    """The first lines below the header, the layout, and the lines above them with the bytes that all that took."""
+    name, head, layout, texts = lines.stream.name, b"", None, []
+    given = {column.casefold() for column in options.columns.values()}
+
+    def is_name(cell: str) -> bool:
+        return cell.casefold() in given or meaning(cell) is not None or cell in ("TIMESTAMP", "TMSTAMP", "DATAH")
+
+    for chunk in lines:
+        head += chunk
+        texts = _unwrapped(lines.decode(head))
+        # Look at few lines first: all files of a season are opened to put them in order.
+        for count in (SAMPLE_ROWS + 10, 1000, len(texts)):
+            layout = find_layout(name, texts[:count], is_name, options.delimiter)
+            settled = layout is not None and len(layout.sample) >= 10 and any(map(is_name, layout.names))
+            if settled or count >= len(texts):
+                break
+        if layout and (settled or (len(layout.sample) >= 10 and len(head) > 1 << 16)):
+            break
+        if len(head) > MAX_HEADER_BYTES:
+            raise NotARecording(f"{name}: no rows of numbers within the limit of {MAX_HEADER_BYTES >> 20} MiB")
+    if layout is None:
+        if lines.stream.damage:
+            raise NoRecords(f"{name}: no records: the packed file is {lines.stream.damage}; copy it again")
+        if not any(text.strip() for text in texts):
+            raise NoRecords(f"{name}: no records: the file is empty")
+        if any(is_name(cell) for text in texts[:50] for cell in re.split(r'[,;\s"]+', text)[:64]):
+            raise NoRecords(f"{name}: no records below its header")
+        raise NotARecording(f"{name}: no rows of numbers in it; is it a recording?")
+    body = "\n".join(texts[layout.body :]) + "\n" * head.endswith((b"\n", b"\r", b"\0"))
+    return lines.encode(body), layout, (texts[: layout.body], len(head))
+
+
+def _unwrapped(texts: list[str]) -> list[str]:
+    """Join header cells that a spreadsheet wrapped inside quotes. Blank lines keep the line numbers."""
+    for at in range(min(len(texts), 30)):
+        if texts[at].count('"') % 2 and re.search(r'(^|[,;\t])"[^"\d][^"]{0,40}$', texts[at]):
+            end = next((end for end in range(at + 1, min(at + 30, len(texts))) if texts[end].count('"') % 2), at)
+            if all('"' in text or len(text) < 20 for text in texts[at : end + 1]):
+                texts[at : end + 1] = [" ".join(texts[at : end + 1])] + [""] * (end - at)
+    return texts
+
+
+def column_kind(cells: Sequence[str]) -> Kind:
+    """What most of the cells hold. A column without any value may have numbers further down."""
+    kinds = Counter(kind for cell in cells[:: len(cells) // 8 + 1] if (kind := cell_kind(cell)))
+    if len(kinds) != 1:
+        kinds = Counter(kind for cell in cells if (kind := cell_kind(cell)))
+    if kinds["stamp"]:  # spreadsheets write midnight as a date alone
+        kinds["stamp"] += kinds.pop("date", 0)
+    if 4 * kinds["number"] >= kinds["text"]:
+        del kinds["text"]
+    return kinds.most_common(1)[0][0] if kinds else "number"
+
+
+def _decimal_marks(name: str, columns: Sequence[Sequence[str]], delimiter: str, given: str | None) -> list[str]:
+    """Each column's decimal mark: the one that its own cells prove, else the file's."""
+    if given or not any("," in "".join(column) for column in columns):
+        return [given or "."] * len(columns)
+    marks = [decimal_mark(column) for column in columns]
+    usual = Counter(filter(None, marks)).most_common(1)
+    if not usual and delimiter != ";":
+        for cell in chain.from_iterable(columns):
+            if reads_both_ways(cell, ","):
+                raise InputError(f"{name}: the comma in {cell} may mark decimals or thousands; see --decimal")
+    return [mark or (usual[0][0] if usual else ",") for mark in marks]
+
+
+def _format(preamble: Sequence[str], layout: Layout) -> str:
+    for text in preamble:
+        if match := re.match(r'"*(TOA5|TOACI1)\b', text):
+            return match[1]
+    if layout.names[0] == "DATAH":
+        return "LI-COR"
+    plain = {"_".join(words(name)) for name in layout.names}
+    return "ICOS CSV" if {"u", "v", "w", "t_sonic"} <= plain else "delimited text"
+
+
+def stated_rate(texts: Sequence[str]) -> float | None:
+    """The sample rate that lines of metadata state, if they agree on one."""
+    matches = [match for text in texts[:500] for match in _RATE.finditer(text[:300])]
+    stated = {match[1] for match in matches if match[1]} or {match[2] for match in matches}
+    rates = {float(rate.replace(",", ".")) for rate in stated}
+    return rates.pop() if len(rates) == 1 else None

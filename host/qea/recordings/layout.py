@@ -1,0 +1,237 @@
+"""The shape of a delimited text: its delimiter, header, units row and first row of data."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
+
+from qea.errors import InputError
+from qea.recordings.dates import parse_time
+from qea.recordings.lines import SPACES, split_cells
+from qea.recordings.numbers import parse_number
+from qea.recordings.sheet import SAMPLE_ROWS, Kind, check_width
+from qea.recordings.units import bare_unit, known_unit
+
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_PROBE_ROWS = 12
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)+|%+|//)\s*")
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    names: Sequence[str]
+    """One for each column; empty where the file gives none."""
+    units: Sequence[str]
+    body: int
+    """Index of the first line after the header."""
+    sample: Sequence[Sequence[str]]
+    """The first rows of data."""
+    least: int
+    """A row with fewer cells has lost some."""
+    header: Sequence[Sequence[str]]
+    """The cells of the row of names and of those between it and the data."""
+
+
+@lru_cache(maxsize=2048)
+def cell_kind(cell: str) -> Kind | None:
+    """None for a cell that is empty or says that a value is missing."""
+    number = parse_number(cell)
+    if number is not None:
+        return "number" if number == number else None
+    time = parse_time(cell) or parse_time(cell, "mdy")
+    return time[0] if time else "text"
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def find_layout(
+    name: str, lines: Sequence[str], is_name: Callable[[str], bool], delimiter: str | None = None
+) -> Layout | None:
+    """The layout of a text that starts with `lines`, or None if they hold no rows of data.
+
+    `is_name` knows some of the names that the header may have, and so tells it from titles.
+    """
+    filled = [(index, line) for index, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
+    probe = [line for _, line in filled if not is_comment(line) and re.search(r"\d|(?i:nan)", line)]
+    probe = probe[-_PROBE_ROWS - 1 :]
+    if not probe:
+        return None
+    if delimiter is None:
+        delimiter = _find_delimiter(name, probe, filled[0][1])
+    typical = _value_columns([split_cells(line, delimiter) for line in probe])
+    if not typical:
+        return None
+    rows = _Rows(filled, delimiter, typical)
+    first = rows.first_data(is_name)
+    if first is None:
+        return None
+    data = [rows[at] for at in range(first, min(first + SAMPLE_ROWS, len(filled))) if rows.is_data(at)]
+    width = Counter(map(len, data)).most_common(1)[0][0]
+    check_width(name, width)
+
+    above = [_header_cells(line, delimiter, width) for _, line in filled[max(0, first - 200) : first]]
+    names_at = _names_row(above, width, is_name)
+    # Rows with numbers between the header and the first whole row are damaged data, not header.
+    end = len(above)
+    while end - 1 > (-1 if names_at is None else names_at) and _is_damaged_data(above[end - 1]):
+        end -= 1
+    body = filled[first - len(above) + end][0]
+    names: list[str] = []
+    units: list[str] = []
+    header = [] if names_at is None else above[names_at:end]
+    if names_at is not None:
+        names = _aligned(name, header[0], data, width, delimiter, filled[first][0] + 1)
+        near = [*header[1:], *above[max(0, names_at - 1) : names_at]]
+        units = max(near, key=_unit_count, default=[])
+        if not _unit_count(units) or (units not in header and 2 * _unit_count(units) < width):
+            units = []
+        elif delimiter == SPACES and len(units) < width:
+            units = _right_aligned(name, units, data[0])
+    size = max(width, len(names))
+    check_width(name, size)
+    sample = [row + [""] * (size - len(row)) for row in data]
+    least = width if delimiter == SPACES else min(width, max(typical) + 1)
+    units = [bare_unit(unit) for unit in units]
+    return Layout(delimiter, (names + [""] * size)[:size], (units + [""] * size)[:size], body, sample, least, header)
+
+
+class _Rows:
+    """Lines that are split and judged only when asked for."""
+
+    def __init__(self, filled: Sequence[tuple[int, str]], delimiter: str, typical: dict[int, Kind]) -> None:
+        self._lines, self._delimiter, self._typical = [line for _, line in filled], delimiter, typical
+
+    def __getitem__(self, at: int) -> list[str]:
+        return split_cells(self._lines[at], self._delimiter)
+
+    def is_data(self, at: int) -> bool:
+        cells = self[at]
+        if is_comment(self._lines[at]) or len(cells) <= max(self._typical):
+            return False
+        kinds = [cell_kind(cells[index]) for index in list(self._typical)[:8]]
+        texts = kinds.count("text")
+        values = len(kinds) - texts - kinds.count(None)
+        return values > texts or (not texts and any("nan" in cell.lower() for cell in cells))
+
+    def first_data(self, is_name: Callable[[str], bool]) -> int | None:
+        """Where the data starts. A row or two of numbers above the header are a title's, such as coordinates."""
+        first, named = None, False
+        for is_data, group in groupby(range(len(self._lines)), self.is_data):
+            if not is_data:
+                named = any(is_name(cell) for at in group for cell in self[at][:64])
+            else:
+                run = [at for at, _ in zip(group, range(3), strict=False)]
+                if named or (len(run) == 3 and first is None):
+                    return run[0]
+                first = run[0] if first is None else first
+        return first
+
+
+def _find_delimiter(name: str, probe: Sequence[str], top: str) -> str:
+    scores = {}
+    for delimiter in _DELIMITERS:
+        if 2 * sum(delimiter in line for line in probe) < len(probe):
+            continue
+        check_width(name, min(len(split_cells(line, delimiter)) for line in probe[-2:]))
+        rows = [split_cells(line, delimiter) for line in probe[-5:]]
+        kinds = [cell_kind(cell) for row in rows if len(row) > 1 for cell in row[:16] if cell]
+        values = len(kinds) - kinds.count("text")
+        if values and delimiter in "\t;|" and 3 * values >= len(kinds):
+            return delimiter
+        if values:
+            scores[delimiter] = values / len(kinds)
+    lone = all(cell_kind(split_cells(line, "")[0]) == "number" for line in probe[-3:])
+    if lone and "," not in top and not re.match(r"\s*[-+\d]", top):
+        return ""  # one column with a name, so any comma is a decimal comma
+    return max(scores, key=lambda delimiter: scores[delimiter], default="")
+
+
+def _value_columns(rows: Sequence[Sequence[str]]) -> dict[int, Kind]:
+    """The columns that hold numbers or times in most of `rows`."""
+    rows = [row for row in rows if any(cell_kind(cell) != "text" for cell in row[:64] if cell)][::-1]
+    share = [sum(cell_kind(cell) != "text" for cell in row[:16] if cell) for row in rows]
+    rows = [row for row, count in zip(rows, share, strict=True) if 2 * count > max(share)][:7]
+    columns: dict[int, Kind] = {}
+    for index in range(max(map(len, rows), default=0)):
+        kinds = [cell_kind(row[index]) or "number" for row in rows if index < len(row) and row[index]]
+        values = [kind for kind in kinds if kind != "text"]
+        if 2 * len(values) > len(rows) or (values and len(rows) == 2):
+            columns[index] = values[0]
+    return columns
+
+
+def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
+    line = _COMMENT.sub("", line, count=1) if is_comment(line) and line.lstrip()[1:2] != delimiter.strip() else line
+    cells = split_cells(line, delimiter)
+    if delimiter == SPACES and len(cells) > width:
+        joined = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]', line)
+        units = re.findall(r"[(\[][^)\]]*[)\]]|\S+", line)
+        options = (re.split(r"\s{2,}|\t", line.strip()), joined, units)
+        cells = next((option for option in options if len(option) == width), joined)
+    if len(cells) == 1 < width:  # numpy.savetxt's header need not use the delimiter of its rows
+        cells = next((other for mark in _DELIMITERS if len(other := split_cells(line, mark)) == width), cells)
+    return [cell.strip('" ') for cell in cells]
+
+
+def _unit_count(cells: Sequence[str]) -> int:
+    return sum(bool(known_unit(cell)) for cell in cells[:256])
+
+
+def _is_damaged_data(cells: Sequence[str]) -> bool:
+    return not _unit_count(cells) and any(cell_kind(cell) not in ("text", None) for cell in cells[:2])
+
+
+def _names_row(rows: Sequence[Sequence[str]], width: int, is_name: Callable[[str], bool]) -> int | None:
+    scores = {}
+    for at, cells in enumerate(rows):
+        texts = {cell for cell in cells if cell_kind(cell) == "text"}
+        known = sum(map(is_name, texts))
+        if 2 * len(texts) >= min(width, 2 * len(cells)) and (known or 2 * len(texts) > sum(map(bool, cells))):
+            full = 2 * len(texts) >= width
+            scores[at] = (full and known, len(cells) == width, len(texts) - _unit_count(list(texts)), at)
+    best = max(scores, key=lambda at: scores[at], default=None)
+    if best is None or not (scores[best][0] or abs(len(rows[best]) - width) <= 1 or best == len(rows) - 1 == 0):
+        return None
+    return best
+
+
+def _aligned(
+    name: str, names: Sequence[str], data: Sequence[Sequence[str]], width: int, delimiter: str, line: int
+) -> list[str]:
+    """A name for each column. Names that could be off by one column are refused, never guessed at."""
+    names = list(names)
+    while names and not names[-1] and len(names) > width:
+        names.pop()
+    used = max(max((at + 1 for at, cell in enumerate(row) if cell), default=0) for row in data if len(row) == width)
+    if delimiter == SPACES and len(names) < width:
+        kinds = [cell_kind(cell) for cell in data[0]]
+        for at in range(min(width - 1, len(names))):
+            if kinds[at : at + 2] == ["date", "clock"]:
+                names.insert(at, "")
+                break
+    if used <= len(names) <= width or (len(names) > width and delimiter != SPACES):
+        return names
+    labels = [row[0] for row in data]
+    counted = all(label.isdigit() for label in labels) and int(labels[-1]) - int(labels[0]) == len(labels) - 1
+    if len(names) == used - 1 and (counted or cell_kind(labels[0]) == "stamp"):
+        return ["", *names]  # R writes no name above its row names
+    if not any(re.fullmatch(r"(?i)(w|uz)\b.*", cell) for cell in names) and len(names) < width:
+        return []
+    cause = "if its numbers have decimal commas, save it with semicolons; else " * (delimiter == ",")
+    raise InputError(
+        f"{name}: line {line} has {used} cells but the header has {len(names)} names; {cause}"
+        "give every column one name, or remove the header and use --columns"
+    )
+
+
+def _right_aligned(name: str, units: Sequence[str], row: Sequence[str]) -> list[str]:
+    """Between spaces a column without a unit leaves no trace. Only times at the start can be told."""
+    skipped = len(row) - len(units)
+    if all(cell_kind(cell) != "number" for cell in row[:skipped]):
+        return [""] * skipped + list(units)
+    raise InputError(f"{name}: {len(units)} units for {len(row)} columns; write - where a column has no unit")

@@ -1,0 +1,89 @@
+"""What every format is opened into: described columns, and a way to read some of them block by block."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qea.errors import InputError, warn
+from qea.recordings.limits import MAX_COLUMNS
+
+Ints = NDArray[np.int64]
+SECOND = 10**9  # times are nanoseconds from 1970, on the logger's clock
+DAY = 86400 * SECOND
+NO_TIME = int(np.iinfo(np.int64).min)
+SAMPLE_ROWS = 40
+
+Kind = Literal["number", "text", "stamp", "date", "clock", "minutes"]
+"""`stamp` is a date with a time, `clock` a time of day, and `minutes` a time within the hour."""
+TIME_KINDS = ("stamp", "date", "clock", "minutes")
+
+Cells = dict[int, NDArray[Any]]
+"""Rows by column index: float64 with NaN for numbers, int64 with NO_TIME for times."""
+
+
+class NotARecording(InputError):
+    """The file holds something else. In a folder or an archive it is passed over."""
+
+
+class NoRecords(NotARecording):
+    """The file is empty or only a header. Among other files it is passed over."""
+
+
+@dataclass
+class Losses:
+    """What was dropped from one file, counted by cause."""
+
+    counts: dict[str, int] = field(default_factory=dict)
+    _places: dict[str, str] = field(default_factory=dict)
+
+    def add(self, cause: str, place: str = "", count: int = 1) -> None:
+        if count:
+            self.counts[cause] = self.counts.get(cause, 0) + int(count)
+            self._places.setdefault(cause, place)
+
+    def report(self, name: str) -> None:
+        for cause, count in self.counts.items():
+            place = self._places[cause]
+            warn(f"{name}: {cause}: {count}" + (f" ({'first at ' * (count > 1)}{place})" if place else ""))
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str
+    kind: Kind
+    sample: NDArray[Any]
+    """Its first rows."""
+    role: str = ""
+    """The quantity that the file's metadata says it holds."""
+    gain: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Sheet:
+    format: str
+    columns: Sequence[Column]
+    read: Callable[[Sequence[int]], Iterator[Cells]]
+    """Yields the given columns' rows. It can be called once."""
+    rows: int
+    """An estimate."""
+    rate_hz: float | None = None
+    """From the file's metadata."""
+    open_dates: Callable[[], set[tuple[int, int]]] | None = None
+    """Where dates are spelled like 01/02/2024: reads their first two fields, in place of `read`."""
+
+
+def check_width(name: str, width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise InputError(f"{name}: {width} columns, above the limit of {MAX_COLUMNS}; export the needed columns only")
+
+
+def time_text(time: int) -> str:
+    """A time for a message. One near zero has no date, and counts from the start of its file."""
+    if abs(time) < 366 * DAY:
+        return f"{time / SECOND:.3f} s"
+    return str(np.datetime64(int(time), "ns").astype("datetime64[ms]")).replace("T", " ")

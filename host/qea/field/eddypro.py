@@ -36,7 +36,7 @@ def read_eddypro_fit(path: Path | str, station: Station | None = None, frame: Fr
     """
     sonic = (station or Station()).sonic
     b0, b1, b2 = _coefficients(Path(path))
-    if frame is None and sonic.model.startswith("metek"):
+    if frame is None and sonic.model == "metek-usa1":
         raise InputError(
             f"{path}: EddyPro reverses v for a METEK sonic that its project calls a USA-1; "
             "give --frame usa-1 if it did, else --frame same"

@@ -11,22 +11,26 @@ import io
 import math
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any, get_args
 
 from qea.errors import InputError
 from qea.field.record import Record
+from qea.field.zones import in_utc
 from qea.files import guess_encoding, read_text, write_file
+from qea.recordings.dates import DateOrder
+from qea.recordings.table import Row, Table, read_table
 
 VERSION = 1
 
 _FORMAT = "qea-records-"
+_CURRENT = f"{_FORMAT}{VERSION}"
 _FIELDS = {field.name: field for field in dataclasses.fields(Record)}
 _COLUMNS = [*_FIELDS, "format"]
 _HEXADECIMAL = ("serial", "build")  # bare, a spreadsheet would turn 12e45678 or 0042 into a number
+_SMALL = ("offset", "threshold", "full_scale", "mean_w", "sigma_w")  # a comma in these never groups thousands
 _MARK = "id:"
-_HEADER = re.compile(r"""(?i)\bfull_scale["' ]*([,;\t|])|([,;\t|])["' ]*full_scale\b""")
 _TRUTH = {"1": True, "true": True, "0": False, "false": False}
 
 
@@ -38,9 +42,9 @@ class _Book:
     records: list[Record] = dataclasses.field(default_factory=list)
 
 
-def read_records(path: Path | str) -> list[Record]:
+def read_records(path: Path | str, date_order: DateOrder | None = None) -> list[Record]:
     """The records in `path`, each once, in the file's order. Users' own rows and columns are passed over."""
-    return list({_identity(record): record for record in _open(Path(path)).records}.values())
+    return list({_identity(record): record for record in _open(Path(path), date_order).records}.values())
 
 
 def append_records(path: Path | str, records: Iterable[Record]) -> int:
@@ -70,11 +74,7 @@ def append_records(path: Path | str, records: Iterable[Record]) -> int:
 
 def _identity(record: Record) -> tuple[str, int, int, datetime]:
     """The id alone will not do: it starts again on a board whose flash was erased."""
-    return record.serial, record.id, record.boot, _utc(record.start).replace(second=0, microsecond=0)
-
-
-def _utc(time: datetime) -> datetime:
-    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+    return record.serial, record.id, record.boot, in_utc(record.start).replace(second=0, microsecond=0)
 
 
 def _bare_encoding(data: bytes) -> str:
@@ -87,54 +87,53 @@ def _bare_encoding(data: bytes) -> str:
 
 def _cell(record: Record, name: str, decimal: str) -> str:
     if name == "format":
-        return f"{_FORMAT}{VERSION}"
+        return _CURRENT
     value = getattr(record, name) if name in _FIELDS else None
     if name in _HEXADECIMAL or (isinstance(value, str) and not value.isalpha()):  # nor may text pass for a formula
         return f"{_MARK}{value}"
     if isinstance(value, datetime):
-        return _utc(value).isoformat().replace("+00:00", "Z")
+        return in_utc(value).isoformat().replace("+00:00", "Z")
     if isinstance(value, float):
         return repr(float(value)).replace(".", decimal) if math.isfinite(value) else ""
     return "" if value is None else str(int(value) if isinstance(value, bool) else value)
 
 
-def _open(path: Path) -> _Book:
-    lines = read_text(path).split("\n")
-    first, found = next(((i, found) for i, line in enumerate(lines) if (found := _HEADER.search(line))), (0, None))
-    if found is None:
+def _open(path: Path, date_order: DateOrder | None = None) -> _Book:
+    table = read_table(path, lambda cell: _name(cell) in _COLUMNS, date_order=date_order)
+    header = [_name(name) for name in table.names]
+    if len(set(header) & set(_COLUMNS)) < len(_COLUMNS) / 2 and "format" not in header:
         raise InputError(f"{path}: not a file of interval records; `qea log` writes one")
-    delimiter = found[1] or found[2]
-    reader = csv.reader(io.StringIO("\n".join(lines[first:])), delimiter=delimiter, skipinitialspace=True)
-    header = [name.strip().lower() for name in next(reader)]
-    cells = [(first + reader.line_num, dict(zip(header, map(str.strip, row), strict=False))) for row in reader]
-    rows = {line: row for line, row in cells if row.get("format", "").startswith(_FORMAT)}
-    for row in rows.values():
-        if row["format"] != f"{_FORMAT}{VERSION}":
-            raise InputError(
-                f"{path}: format {row['format']} is newer than this release reads ({_FORMAT}{VERSION}); "
-                "upgrade qea-bench"
-            )
-    if lacking := [name for name in _COLUMNS if name not in header]:
+    at = {name: header.index(name) for name in _COLUMNS if name in header}
+    formats = {row.cells[at["format"]].lower() for row in table.rows} if "format" in at else set()
+    if newer := sorted(name for name in formats - {_CURRENT} if re.fullmatch(rf"{_FORMAT}\d+", name)):
+        raise InputError(f"{path}: format {newer[0]} is newer than this release reads ({_CURRENT}); upgrade qea-bench")
+    if lacking := [name for name in _COLUMNS if name not in at]:
         raise InputError(f"{path}: the records lack the column {', '.join(lacking)}; restore it or fetch them again")
-    records = [
-        Record(**{name: _value(row.get(name, ""), name, f"{path}, line {line}") for name in _FIELDS})
-        for line, row in rows.items()
-    ]
-    decimal = "," if any("," in row["full_scale"] for row in rows.values()) else "."
-    return _Book(header, delimiter, decimal, records)
+    # A record that a copy cut short has lost its format, but must not pass for one of the user's own rows.
+    rows = [r for r in table.rows if r.cells[at["format"]].lower() == _CURRENT or r.cells[at["serial"]][:3] == _MARK]
+    decimal = "," if any("," in row.cells[at[name]] for row in rows for name in _SMALL) else "."
+    table = dataclasses.replace(table, decimal=decimal)
+    records = [Record(**{name: _value(table, row, at[name], name) for name in _FIELDS}) for row in rows]
+    own = [name if at.get(name) == index else "" for index, name in enumerate(header)]
+    return _Book(own, table.delimiter, decimal, records)
 
 
-def _value(text: str, name: str, place: str) -> Any:
+def _name(heading: str) -> str:
+    return "_".join(heading.lower().replace("-", " ").split())
+
+
+def _value(table: Table, row: Row, column: int, name: str) -> Any:
     kind, *optional = get_args(_FIELDS[name].type) or (_FIELDS[name].type,)
-    try:
-        if optional and not text:
-            return None
-        if kind is str:
-            return text.removeprefix(_MARK)
-        if kind is bool:
-            return _TRUTH[text.lower()]
-        if kind is datetime:
-            return _utc(datetime.fromisoformat(text))
-        return int(text) if kind is int else float(text.replace(",", "."))
-    except (ValueError, KeyError):
-        raise InputError(f"{place}: cannot read {name} = {text!r}") from None
+    text = row.cells[column]
+    if kind is str and text:
+        return text.removeprefix(_MARK) if name != "mode" else text.removeprefix(_MARK).lower()
+    if kind is bool and text.lower() in _TRUTH:
+        return _TRUTH[text.lower()]
+    if kind is datetime and (time := table.time(row, column)):
+        return in_utc(time)
+    number = table.number(row, column) if kind in (int, float, bool) else math.nan
+    if optional and math.isnan(number):
+        return None
+    if abs(number) < 2**53 and (kind is float or (number >= 0 and number == kind(number))):
+        return kind(number)
+    raise InputError(f"{table.place(row, column)} is not what the board recorded; restore it or delete the row")

@@ -129,3 +129,9 @@ def test_an_eddypro_result_that_a_board_cannot_use_is_refused(qea, station, eddy
     assert result.status == 2
     assert message in result.err
     assert station.read_text() == STATION
+
+
+def test_the_frame_of_a_usa_1_is_not_guessed(qea, station, eddypro):
+    station.write_text('[sonic]\nmodel = "metek-usa1"\n')
+    assert "give --frame usa-1" in qea("planar-fit", eddypro, "--station", station).err
+    assert plane(station) == (0, 0, 0)

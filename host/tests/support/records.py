@@ -59,3 +59,9 @@ def example(id=1, **changes):
     decided = quantize(W, 1.25, 2.0)
     decisions = Decisions(decided.w_q, decided.r_up, decided.r_down, W, Parameters(0.0, 0.5, 1.25, 2.0))
     return record_of(decisions, C - 380, id, changes.pop("start", START + (id - 1) * HALF_HOUR), **changes)
+
+
+def fluxes(outcome, gas="co2", key="kinematic"):
+    """From the JSON of `qea flux`: one value per interval."""
+    assert outcome.status == 0, outcome.err
+    return [interval["flux"][gas][key] for interval in outcome.json["intervals"]]

@@ -1,0 +1,163 @@
+"""Join a board's interval records with the laboratory's reservoir concentrations, and compute the fluxes."""
+
+import argparse
+import re
+from collections.abc import Callable
+from datetime import UTC
+from pathlib import Path
+from typing import TypeVar, get_args
+
+from qea.cli import options
+from qea.cli.console import show, show_json
+from qea.errors import InputError, warn
+from qea.field import air
+from qea.field.concentrations import read_concentrations
+from qea.field.fluxes import CHOICES, Fluxes, FluxOptions, compute_fluxes
+from qea.field.layout import LabOptions, Stamp
+from qea.field.logbook import read_records
+from qea.field.units import gas_name
+from qea.field.zones import parse_zone
+from qea.files import write_file
+from qea.recordings.dates import DateOrder
+from qea.report.data import json_text
+from qea.report.fluxes import flux_csv, flux_document, flux_summary, unmatched_csv
+from qea.report.fluxnet import fluxnet_csv
+from qea.station import load_station
+
+T = TypeVar("T")
+
+OUTPUTS = ("fluxes.csv", "fluxnet.csv", "unmatched.csv", "fluxes.png", "result.json")
+MAX_WARNINGS = 5
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("records", type=Path, metavar="RECORDS", help="the CSV that `qea log` keeps")
+    parser.add_argument("concentrations", type=Path, metavar="CONCENTRATIONS", help="the laboratory's table")
+    parser.add_argument(
+        "--alpha", choices=CHOICES, default="ts", help="default: ts, which falls back on w where the heat flux is weak"
+    )
+    options.add_station(parser)
+    options.add_out(parser, ", ".join(OUTPUTS))
+    options.add_json(parser)
+
+    add = parser.add_argument_group("the laboratory's table").add_argument
+    add("--unit", action="append", default=[], metavar="[GAS=]UNIT", help="such as ppm or ch4=ppb; may be repeated")
+    add("--precision", action="append", default=[], metavar="[GAS=]SD", help="of one analysis: 0.05 or ch4=1ppb")
+    add("--gas", metavar="NAME", help="the gas, where the table does not name it")
+    add("--wet", action="store_true", help="mole fractions are of moist air; the table's H2O dries them")
+    add("--labels", choices=["channel", "wind"], default="channel", help="what up and down mean (default: channel)")
+    add("--join", choices=["id", "time"], help="go by this alone, where the table has both")
+    add("--stamp", choices=get_args(Stamp), help="what its time marks (default: by the heading, else the start)")
+    add("--timezone", type=_typed(parse_zone), metavar="ZONE", help="of its times: Europe/Oslo or UTC+1 (default: UTC)")
+    add("--date-order", choices=get_args(DateOrder), help="for dates such as 01/02/2024")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, for numbers such as 1,234")
+    add("--encoding", metavar="NAME", help="its text encoding (default: UTF-8, UTF-16 or Windows-1252)")
+    add("--serial", metavar="SERIAL", help="use this board's records only")
+
+    site = parser.add_argument_group("the site")
+    add = site.add_mutually_exclusive_group().add_argument
+    add("--pressure", type=_measure(air.pressure_kpa), metavar="KPA", help="air pressure, where the table has none")
+    add("--altitude", type=_measure(_at_altitude), dest="pressure", metavar="M", help="or estimate it from this")
+    add = site.add_argument
+    add("--temperature", type=_measure(air.temperature_c), metavar="DEG_C", help="of the air (default: the sonic's)")
+    add(
+        "--site-timezone",
+        type=_typed(parse_zone),
+        metavar="ZONE",
+        help="fluxnet.csv is in this zone's standard time (default: --timezone)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    station = load_station(args.station).name
+    records = read_records(args.records, args.date_order)
+    if args.serial:
+        serials = sorted({record.serial for record in records})
+        records = [record for record in records if record.serial.lower() == args.serial.lower().removeprefix("id:")]
+        if serials and not records:
+            raise InputError(f"{args.records}: no records of board {args.serial}; it has {', '.join(serials)}")
+    lab = LabOptions(
+        units=_by_gas(args.unit),
+        precisions=_by_gas(args.precision),
+        gas=args.gas,
+        wet=args.wet,
+        join=args.join,
+        stamp=args.stamp,
+        zone=args.timezone,
+        site_zone=args.site_timezone,
+        date_order=args.date_order,
+        decimal=args.decimal,
+        encoding=args.encoding,
+    )
+    site = FluxOptions(alpha=args.alpha, pressure_kpa=args.pressure, temperature_c=args.temperature, labels=args.labels)
+    result = compute_fluxes(records, read_concentrations(args.concentrations, lab), site)
+    for row in result.unmatched[:MAX_WARNINGS]:
+        warn(f"{args.concentrations}, line {row.line} is unmatched: {row.reason}")
+    if (more := len(result.unmatched) - MAX_WARNINGS) > 0:
+        warn(f"{more} more are unmatched; --out lists them all in unmatched.csv")
+    if args.out:
+        _write(result, station, args)
+    if args.json:
+        show_json(flux_document(result, station))
+    else:
+        last = f"Wrote {', '.join(OUTPUTS)} in {args.out}." if args.out else "--out DIR writes the tables and a plot."
+        show(*flux_summary(result, station), last)
+    return 0
+
+
+def _write(result: Fluxes, station: str, args: argparse.Namespace) -> None:
+    from qea.report.flux_plot import flux_figure
+    from qea.report.plots import image_bytes
+
+    paths = [args.out / name for name in OUTPUTS]
+    for path in paths:
+        if path.exists() and any(map(path.samefile, (args.records, args.concentrations))):
+            raise InputError(f"{path} is an input, and the results would replace it; choose another --out")
+    zone = args.site_timezone or args.timezone
+    if zone is None:
+        warn("fluxnet.csv is in UTC; give --site-timezone for the local standard time that FLUXNET expects")
+    contents: list[str | bytes] = [
+        flux_csv(result),
+        fluxnet_csv(result, zone or UTC),
+        unmatched_csv(result),
+        image_bytes(flux_figure(result, station)),
+        json_text(flux_document(result, station)),
+    ]
+    for path, content in zip(paths, contents, strict=True):
+        write_file(path, content)
+
+
+def _by_gas(words: list[str]) -> dict[str, str]:
+    """Items such as `co2=ppm,ch4=ppb`. One that names no gas is for all, and has the key ""."""
+    items = [item.rpartition("=") for word in words for item in re.split(r",(?=[^,]*=)", word)]
+    return {gas_name(gas): value.strip() for gas, _, value in items}
+
+
+def _typed(parse: Callable[[str], T]) -> Callable[[str], T]:
+    """An argument type that keeps the parser's own message."""
+
+    def checked(text: str) -> T:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked
+
+
+def _measure(convert: Callable[[float, str], float]) -> Callable[[str], float]:
+    """An argument type for a number, with or without its unit."""
+
+    def parse(text: str) -> float:
+        found = re.fullmatch(r"\s*([-+]?\d*\.?\d+)\s*\u00b0?([a-z]*)\s*", text.lower())
+        if found is None:
+            raise ValueError(f"expected a number, found {text!r}")
+        return convert(float(found[1]), found[2])
+
+    return _typed(parse)
+
+
+def _at_altitude(metres: float, unit: str) -> float:
+    if unit not in ("", "m") or not -500 <= metres <= 7000:
+        raise ValueError(f"expected -500 to 7000 metres, found {metres:g}{unit}")
+    return air.standard_pressure_kpa(metres)

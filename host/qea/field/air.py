@@ -1,0 +1,40 @@
+"""The ambient air, whose density turns a flux of mole fraction into a flux of moles."""
+
+import math
+
+GAS_CONSTANT = 8.314462618  # J/(mol K)
+DRY_AIR = 28.9647  # g/mol
+KELVIN = 273.15
+SEA_LEVEL_KPA = 101.325
+
+
+def pressure_kpa(value: float, unit: str = "") -> float:
+    """Air pressure in kPa. Bar, kPa, hPa and Pa are told apart by their size, as their ranges do not meet."""
+    factors = {"mmhg": [0.133322], "torr": [0.133322], "inhg": [3.38639], "atm": [SEA_LEVEL_KPA], "psi": [6.89476]}
+    for factor in factors.get(unit, [100, 1, 0.1, 0.001]):
+        if 40 <= value * factor <= 115:
+            return value * factor
+    raise ValueError(f"expected an air pressure of 40 to 115 kPa, found {value:g}")
+
+
+def temperature_c(value: float, unit: str = "") -> float:
+    """Air temperature in deg C. Kelvin is told by its size."""
+    celsius = (value - 32) / 1.8 if unit.endswith("f") else value - KELVIN if value > 150 else value
+    if not -90 <= celsius <= 70:
+        raise ValueError(f"expected an air temperature of -90 to 70 deg C, found {value:g}")
+    return celsius
+
+
+def standard_pressure_kpa(altitude_m: float) -> float:
+    """The pressure of the standard atmosphere. The weather moves the real one by a few percent."""
+    return SEA_LEVEL_KPA * math.pow(1 - 2.25577e-5 * altitude_m, 5.25588)
+
+
+def air_temperature(sonic_c: float, vapour: float) -> float:
+    """deg C, from Ts = T (1 + 0.32 e / p) (Kaimal and Gaynor 1991). `vapour` is e / p."""
+    return (sonic_c + KELVIN) / (1 + 0.32 * vapour) - KELVIN
+
+
+def dry_density(kpa: float, celsius: float, vapour: float) -> float:
+    """Moles of dry air in a cubic metre."""
+    return 1000 * kpa * (1 - vapour) / (GAS_CONSTANT * (celsius + KELVIN))

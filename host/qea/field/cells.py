@@ -1,0 +1,54 @@
+"""What the cells of a laboratory's table may hold beyond plain numbers and dates: units, fill values and zones."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+
+from qea.errors import InputError
+from qea.field.units import UNIT, folded
+from qea.recordings.dates import DateOrder, open_dates, parse_time, proven_order, to_datetime
+from qea.recordings.numbers import parse_number
+from qea.recordings.table import Row, Table
+
+_FILL_VALUES = (-9999, -999, -6999, -7999)
+_COMPACT = re.compile(r"((?:19|20)\d{6})[T_ ]?(\d\d)(\d\d)(\d\d)?(?:\.0)?")
+_OFFSET = re.compile(r"(?i):\d\d(?:[.,]\d+)?\s*(?:[ap]m\s*)?(?:z|utc|gmt|[-+]\d\d:?(?:\d\d)?(?: [a-z]+)?)$")
+_DAY_COUNT = re.compile(r"[3-6]\d{4}(?:[.,]\d+)?")  # what a spreadsheet saves of a date that lost its format
+_DAY_ZERO = datetime(1899, 12, 30)
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """A cell such as "402.7 ppm", as its number and its unit."""
+    found = UNIT.search(plain := folded(text))
+    return (plain[: found.start()].strip(), plain[found.start() :]) if found and found.start() else (text, "")
+
+
+def cell_number(table: Table, row: Row, column: int) -> float:
+    """A cell's number without its unit, or NaN if it is missing. It raises ValueError for text such as "<0.5"."""
+    text = split_unit(row.cells[column])[0]
+    value = parse_number(text)
+    if value is None or abs(value) > 1e30:
+        raise ValueError(f"{row.cells[column]!r} is not a number")
+    value = table.number(Row(row.line, [*row.cells[:column], text]), column)
+    return math.nan if value in _FILL_VALUES else value
+
+
+def parse_times(source: str, texts: Sequence[str], order: DateOrder | None) -> list[datetime | None]:
+    """A column's times: in UTC where they name their offset, else without a zone. None where there is no time."""
+    order = order or proven_order(open_dates(texts))
+    if order is None:
+        example = next(text for text in texts if any(a != b for a, b in open_dates([text])))
+        raise InputError(f"{source}: {example!r} could have the day or the month first; give --date-order dmy or mdy")
+    return [_time(text, order) for text in texts]
+
+
+def _time(text: str, order: DateOrder) -> datetime | None:
+    if _DAY_COUNT.fullmatch(text):
+        return _DAY_ZERO + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
+    if compact := _COMPACT.fullmatch(text):
+        text = "{} {}:{}:{}".format(*compact.groups("00"))
+    found = parse_time(text, order)
+    if found is None or found[0] not in ("stamp", "date"):
+        return None
+    return to_datetime(found[1]).replace(tzinfo=UTC if _OFFSET.search(text) else None)

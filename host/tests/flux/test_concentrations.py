@@ -1,0 +1,138 @@
+import pytest
+from pytest import approx
+
+from qea.field.units import parse_unit
+from support.records import fluxes
+
+F = 22 / 9
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "co2_up_ppm,co2_down_ppm",
+        "CO2 up (ppm),CO2 down (ppm)",
+        "CO\u2082 Updraft [\u00b5mol mol\u207b\u00b9],CO\u2082 Downdraft [\u03bcmol/mol]",
+        "up_CO2_umol_mol,dn_CO2_umol_mol",
+        "CO2Up (ppmv),CO2Down",
+        "co2up_ppm,co2dn_ppm",
+        "CO2 (ppm) +,CO2 (ppm) -",
+        "CO2 (up) ppm,CO2 (down) ppm",
+        "Carbon dioxide up / ppm,Carbon dioxide down / ppm",
+        "CO2_dry_up_mean (umol mol-1 dry air),CO2_dry_down_mean (umol mol-1 dry air)",
+        "c_up_co2.ppm,c_down_co2.ppm",
+    ],
+)
+def test_headings_as_people_write_them(flux, headings):
+    result = flux(f"id,n_up,n_down,flask up,co2_up_flag,RH (%),{headings},notes\n1,4,2,A7,0,55,402.75,397.5,fine\n")
+    assert fluxes(result)[0] == approx(F)
+    assert result.json["gases"] == {"co2": {"unit": "umol/mol", "flux_unit": "umol m-2 s-1"}}
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("No.,id,reservoir,CO2 (ppm)\n1,1,up,402.75\n2,1,DOWN,397.5\n", []),
+        ("id,sample,co2_ppm\n1,updraft,402.75\n1,downdraft,397.5\n", []),
+        ("id,channel,species,value,unit\n1,U,CO2,402.75,ppm\n1,D,co2,397500,ppb\n", []),
+        ("id,reservoir,CO2,CO2_dry\n1,up,395,402.75\n1,down,391,397.5\n", ["--unit", "ppm", "--wet"]),
+        ("id,gas,up,down,units\n1,CO2,402.75,397.5,ppm\n", []),
+        ("id,co2_up,co2_down\n,ppm,ppm\n1,402.75,397.5\n", []),
+        ("id,co2_up,co2_down\n1,402.75 ppm,397.5ppm\n", []),
+        ("id,c_up,c_down\n1,402.75,397.5\n", ["--gas", "CO2", "--unit", "ppm"]),
+        ("id,co2_up (?),co2_down (?)\n1,402.75,397.5\n", ["--unit", "CO2=ppm"]),
+        ("Tower A, June\r\n\r\nid;CO2 up (\u00b5mol/mol);CO2 down\r\n1;402,75;397,5\r\n;;\r\n".encode("cp1252"), []),
+        ("id\tco2_up_ppm\tco2_down_ppm\n1\t402.75\t397.5\n".encode("utf-16"), []),
+    ],
+)
+def test_layouts(flux, table, words):
+    result = flux(table, *words)
+    assert fluxes(result) == [approx(F), None, None]
+    assert result.json["gases"] == {"co2": {"unit": "umol/mol", "flux_unit": "umol m-2 s-1"}}
+
+
+def test_several_gases_keep_their_own_units_and_precisions(flux):
+    table = "id,NO up,NO down,CH4 up,CH4 down\n1,402.75,397.5,805.5,795\n"
+    result = flux(table, "--unit", "no=ppt,methane=ppb", "--precision", "ch4=1")
+    assert (fluxes(result, "no")[0], fluxes(result, "ch4")[0]) == approx((F, 2 * F))
+    assert [gas["unit"] for gas in result.json["gases"].values()] == ["pmol/mol", "nmol/mol"]
+    assert fluxes(result, "no", "uncertainty")[0] is None
+    assert fluxes(result, "ch4", "uncertainty")[0] > 0
+    assert "name the gas" in flux(table, "--precision", "1").json["message"]
+
+
+def test_a_precision_in_percent_is_relative(flux):
+    table = "id,co2_up_ppm,co2_down_ppm\n1,400,400\n"
+    assert flux(table, "--precision", "0.1%").json == flux(table, "--precision", "0.4").json
+
+
+def test_an_unknown_unit_is_not_guessed(flux):
+    result = flux("id,co2_up,co2_down\n1,402.75,397.5\n")
+    assert fluxes(result, key="value")[0] == approx(F)
+    assert result.json["gases"]["co2"] == {"unit": None, "flux_unit": None}
+    assert "--unit co2=" in result.err
+
+
+@pytest.mark.parametrize(("cell", "reported"), [("", 0), ("NA", 0), ("-9999", 0), ("#N/A", 0), ("<0.5", 1), ("4o2", 1)])
+def test_a_cell_without_a_number_costs_only_its_own_flux(flux, cell, reported):
+    result = flux(f"id,co2_up,co2_down,ch4_up,ch4_down\n1,402.75,397.5,2,1\n2,{cell},397.5,2,1\n")
+    assert fluxes(result)[:2] == [approx(F), None]
+    assert fluxes(result, "ch4")[1] > 0
+    assert [row["line"] for row in result.json["unmatched"]] == [3] * reported
+
+
+def test_rows_of_standards_are_reported_and_not_used(flux):
+    result = flux("id,reservoir,co2\n1,up,402.75\n1,span,500\n1,down,397.5\n")
+    assert fluxes(result)[0] == approx(F)
+    assert "'span'" in result.json["unmatched"][0]["reason"]
+
+
+@pytest.mark.parametrize(
+    ("table", "words", "message"),
+    [
+        ("", [], "lab.csv"),
+        (bytes(range(256)), [], "lab.csv"),
+        ("id,co2_up,co2_down\n", [], "lab.csv"),
+        ("id,co2\n1,400\n", [], "co2_up"),
+        ("id,co2_up\n1,400\n", [], "down"),
+        ("id,co2_up (ppn),co2_down (ppn)\n1,2,1\n", [], "'ppn'"),
+        ("id,co2_up_ppm,co2_down (mg/m3)\n1,2,1\n", [], "mg/m3"),
+        ("id,co2_up,co2_down\n1,2,1\n", ["--unit", "furlongs"], "'furlongs'"),
+        ("id,co2_up,co2_down\n1,2,1\n", ["--unit", "ch4=ppb"], "has no ch4"),
+        ("id,co2_up,co2_down\n1,2,1\n", ["--precision", "-1"], "--precision"),
+        ("id,co2_up,co2_down\n1,2,1\n", ["--pressure", "7"], "air pressure"),
+        ("id,co2_up,co2_down\n1,2,1\n", ["--timezone", "Mars/Olympus"], "Europe/Oslo"),
+        ("id,co2_up,co2_down\n1,2,1\n", ["--join", "time"], "--join"),
+    ],
+)
+def test_bad_input_gets_one_line(flux, table, words, message):
+    result = flux(table, *words)
+    assert result.status == 2
+    assert message in result.json["message"]
+
+
+@pytest.mark.parametrize(
+    ("text", "gas", "kind", "factor"),
+    [
+        ("ppt", "h2o", "fraction", 1e-3),
+        ("pptv", "cos", "fraction", 1e-12),
+        ("micromol per mol", "co2", "fraction", 1e-6),
+        ("\u00b5L L-1", "co2", "fraction", 1e-6),
+        ("umol CO2 mol^-1", "co2", "fraction", 1e-6),
+        ("mmol_m-3", "co2", "moles", 1e-3),
+        ("nmol/L", "ch4", "moles", 1e-6),
+        ("mg\u00b7m\u207b\u00b3", "co2", "mass", 1e-3),
+        ("ng/m^3", "hg", "mass", 1e-9),
+        ("\u00b5g N2O-N m-3", "n2o", "mass", 1e-6 * 44.013 / 28.014),
+        ("mg C/m3", "ch4", "mass", 1e-3 * 16.043 / 12.011),
+        ("g/kg", "h2o", "mass fraction", 1e-3),
+    ],
+)
+def test_spellings_of_units(text, gas, kind, factor):
+    unit = parse_unit(text, gas)
+    assert (unit.kind, unit.factor) == (kind, approx(factor, rel=1e-9, abs=0))
+
+
+@pytest.mark.parametrize("text", ["mg N/m3", "g/mol", "ml/m3", "m/s", "ppmx"])
+def test_what_is_no_concentration_of_co2(text):
+    assert parse_unit(text, "co2") is None

@@ -163,7 +163,7 @@ def _play(feed: Feed, station: Station, recordings: Iterable[Recording], progres
             feed.start(decisions.parameters, recording.rate_hz)
         played = feed.play(recording, _after(done, progress))
         exact_w = settings.condition(*wind, rounded=False)
-        trace = Trace(index, recording, exact_w, decisions, played, station.valves, feed.hold_shut, valve)
+        trace = Trace(index, recording, exact_w, decisions, played, station, feed.hold_shut, valve)
         done, valve = done + len(recording), int(trace.valve[-1]) if len(recording) else valve
         yield trace
 

@@ -1,14 +1,14 @@
 """Where the board differs from the reference. Every comparison is for equality."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qea.bench.trace import Trace
-from qea.method import Reservoirs, eddy_covariance, true_alpha, true_flux
+from qea.method import Floats, Reservoirs, eddy_covariance, true_alpha, true_flux
 from qea.protocol import wire
 
 Aspect = Literal["parameters", "w_q", "valves", "residuals", "counts", "flux", "latency"]
@@ -32,6 +32,7 @@ class Side:
 
     w_q: float
     valves: str
+    used: str
     r_up: float
     r_down: float
 
@@ -77,10 +78,12 @@ def fluxes(trace: Trace) -> dict[str, Flux]:
 
 def wrong_samples(trace: Trace) -> dict[Aspect, NDArray[np.bool_]]:
     r_up, r_down = trace.residuals
+    # The wrong residual at w = 0 seldom changes a value, so the choice itself is compared too.
+    wrong_side = trace.replies.used_up_residual != trace.should_use_up_residual
     return {
         "w_q": trace.replies.w_q != trace.reference.w_q,
         "valves": trace.opened != trace.should_open,
-        "residuals": (r_up != trace.reference.r_up) | (r_down != trace.reference.r_down),
+        "residuals": wrong_side | (r_up != trace.reference.r_up) | (r_down != trace.reference.r_down),
     }
 
 
@@ -99,8 +102,8 @@ def differences(trace: Trace, wrong: dict[Aspect, NDArray[np.bool_]], flux: dict
     for aspect, flags in wrong.items():
         if flags.any():
             at = _neighbour(trace, int(flags.argmax()))
-            for name in ("r_up", "r_down") if aspect == "residuals" else (aspect,):
-                what = "the open valve" if name == "valves" else name
+            for name in ("used", "r_up", "r_down") if aspect == "residuals" else (aspect,):
+                what = {"valves": "the open valve", "used": "the residual in use"}.get(name, name)
                 compare(aspect, what, getattr(at.board, name), getattr(at.reference, name), at.sample)
     for name in ("n", "n_up", "n_down"):
         compare("counts", name, getattr(summary, name), getattr(reference, name))
@@ -121,17 +124,16 @@ def first_mismatch(trace: Trace, wrong: dict[Aspect, NDArray[np.bool_]]) -> Mism
 
 
 def _neighbour(trace: Trace, at: int) -> Neighbour:
-    reference, (r_up, r_down) = trace.reference, trace.residuals
+    def side(w_q: Floats, opened: NDArray[np.uint8], used_up: NDArray[np.bool_], r_up: Floats, r_down: Floats) -> Side:
+        used = "r_up" if used_up[at] else "r_down"
+        return Side(float(w_q[at]), _names(opened[at]), used, float(r_up[at]), float(r_down[at]))
+
+    replies, reference = trace.replies, trace.reference
     return Neighbour(
         at,
         float(reference.w[at]),
-        Side(float(trace.replies.w_q[at]), _names(trace.opened[at]), float(r_up[at]), float(r_down[at])),
-        Side(
-            float(reference.w_q[at]),
-            _names(trace.should_open[at]),
-            float(reference.r_up[at]),
-            float(reference.r_down[at]),
-        ),
+        side(replies.w_q, trace.opened, replies.used_up_residual, *trace.residuals),
+        side(reference.w_q, trace.should_open, trace.should_use_up_residual, reference.r_up, reference.r_down),
     )
 
 
@@ -150,16 +152,14 @@ def _clue(trace: Trace, at: int) -> str:
         parameters.full_scale,
     ):
         return "the interval's parameters differ"
-    if (board.w_q, board.r_up, board.r_down) == (reference.w_q, reference.r_up, reference.r_down):
+    if replace(board, valves=reference.valves) == reference:
         return "the decision is right, but the pins are not"
     if math.isnan(w):
         return "this sample is missing, and should change nothing"
     if reference.w_q == 0 != board.w_q and parameters.threshold in (abs(w), abs(reference.r_up), abs(reference.r_down)):
         return "|m| equals the threshold, and only a larger one should open a valve"
-    if w == 0:
-        return "w is exactly 0, which should count as down"
-    if board.r_up == 0 != reference.r_up and not trace.replies.used_up_residual[at]:
-        return "w is upward, but the board used the down residual"
+    if board.used != reference.used:
+        return "w is exactly 0, which should count as down" if w == 0 else f"the board used {board.used} for this w"
     if trace.index and not trace.recording.fresh and np.isnan(trace.reference.w[:at]).all():
         return "this is the interval's first sample, where both residuals should start from 0"
     return ""

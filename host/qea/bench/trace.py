@@ -11,6 +11,7 @@ from qea.method import Decisions, Floats
 from qea.protocol import wire
 from qea.protocol.frames import Replies
 from qea.recordings import Recording
+from qea.station import Station
 from qea.station.model import Valves
 
 
@@ -28,7 +29,7 @@ class Trace:
     """Corrected w before any rounding, for eddy covariance."""
     reference: Decisions
     played: Played
-    valves: Valves
+    station: Station
     hold_shut: bool
     valve_before: int
     """The valve that the interval before left open."""
@@ -40,14 +41,18 @@ class Trace:
     @cached_property
     def opened(self) -> NDArray[np.uint8]:
         """Which of the board's valves were open, as `UP_LEVEL`, `DOWN_LEVEL` and `VENT_LEVEL`."""
-        return open_valves(self.replies.levels, self.valves)
+        return open_valves(self.replies.levels, self.station.valves)
 
     @cached_property
     def should_open(self) -> NDArray[np.uint8]:
         """Which should have been."""
-        idle = 0 if self.valves.vent_pin is None else wire.VENT_LEVEL
+        idle = 0 if self.station.valves.vent_pin is None else wire.VENT_LEVEL
         by_valve = np.array([0, 0, 0] if self.hold_shut else [wire.DOWN_LEVEL, idle, wire.UP_LEVEL], np.uint8)
         return by_valve[self.reference.valve + 1]
+
+    @cached_property
+    def should_use_up_residual(self) -> NDArray[np.bool_]:
+        return np.asarray((self.reference.w > 0) & (self.station.quantizer.diffusion == "directional"))
 
     @cached_property
     def valve(self) -> NDArray[np.int8]:

@@ -196,8 +196,8 @@ class Link:
     def _hint(self) -> str:
         if self._greeted:
             return "; the link is lost or the board hangs"
-        last_line = self.log.strip().rpartition("\n")[2][-60:]
-        heard = f"it printed {last_line!r}" if last_line else "it printed nothing"
+        latest = self.log.strip()[-60:]
+        heard = f"it printed {latest!r}" if latest else "it printed nothing"
         return f" ({heard}); is the firmware installed and running? See `qea flash`"
 
     def _fail(self, reason: str) -> NoReturn:

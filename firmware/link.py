@@ -36,6 +36,12 @@ from valves import patterns
 
 _TICKS_MASK = const(0x3FFFFFFF)  # ticks_us wraps here on a 32-bit board
 
+# Sizes, which also tell what is arriving: a request's is 5 plus a multiple of 4.
+_STRAY = const(1)  # a byte outside any frame
+_COUNTED = const(2)  # a request, until its count has come
+_SAMPLE = const(SAMPLE_SIZE + TILT * (TILT_SAMPLE_SIZE - SAMPLE_SIZE))
+_SHORTEST = const(SAMPLE_SIZE + 6 * TILT)  # of all frames: beside samples with u and v, that is a bare request
+
 # Places in _link.
 _HAVE = const(0)  # bytes of the frame that is arriving; 0 between frames
 _SIZE = const(1)
@@ -48,6 +54,7 @@ _STANDING = const(7)  # a decision may be holding a valve open
 _DROPPED = const(8)
 
 _link = array("i", [0] * 9)
+_link[_SIZE] = _STRAY
 _input = bytearray(READ_SIZE)
 _symbols = bytearray(MAX_CONTROL_SIZE)
 _interrupt = KeyboardInterrupt()
@@ -97,9 +104,8 @@ def step(timeout_ms: int) -> None:
             _link[_STANDING] = 0
     if replies.offer(MAX_CONTROL_SIZE):
         timeout_ms = min(timeout_ms, 1)
-    # No frame is shorter than a plain sample, so this many bytes come even if a cut frame is followed by a whole one.
-    wanted = min(_link[_SIZE] - _link[_HAVE], SAMPLE_SIZE) if _link[_HAVE] else SAMPLE_SIZE
-    _receive(ptr8(_input), port.read(_input, wanted, timeout_ms))
+    # This many bytes come even if a cut frame is followed by a whole one.
+    _receive(min(_link[_SIZE] - _link[_HAVE], _SHORTEST) if _link[_HAVE] else _SHORTEST, timeout_ms)
     _flush()
 
 
@@ -109,64 +115,79 @@ def _flush() -> None:
 
 
 @micropython.viper
-def _receive(data: ptr8, count: int) -> None:
+def _receive(wanted: int, timeout_ms: int) -> None:
+    """From the host's bytes to the valves. Every name on that way is looked up before the wait, not after it."""
     link = ptr32(_link)
-    symbols = ptr8(_symbols)
+    data = ptr8(_input)
+    f = ptr8(_symbols)
     table = ptr32(crc_table)
+    s = ptr32(state)
+    words = ptr32(patterns)
+    now = ticks_us
+    conditioned = condition
+    decided = decide
+    move = write
     have = link[_HAVE]
     size = link[_SIZE]
     crc = link[_CRC]
-    for at in range(count):
-        byte = data[at]
-        if byte >= LEAD:
+    u = v = 0
+    for at in range(int(port.read(_input, wanted, timeout_ms))):
+        symbol = data[at] ^ DATA
+        if symbol > 63:  # not a data byte, so it ends any frame
+            byte = data[at]
             have = 0
-            size = TILT_SAMPLE_SIZE if TILT else SAMPLE_SIZE
-            crc = CRC_CONTROL_START if byte >= CONTROL else link[_NEXT]
-        elif byte < DATA or have == 0:
-            if SIMULATED and byte == 3:
+            if byte >= CONTROL:
+                size = _COUNTED
+                crc = CRC_CONTROL_START
+            elif byte >= LEAD:
+                size = _SAMPLE
+                crc = link[_NEXT]
+            elif SIMULATED and byte == 3:
                 raise _interrupt
-            have = 0
-            continue
-        byte &= 63
-        symbols[have] = byte
-        crc = (crc & 0xFFF) << 6 ^ table[crc >> 12 ^ byte]
-        have += 1
-        if have == 2 and symbols[0] >= 32:
-            size = 5 + 4 * byte
-        elif have == size:
-            have = 0
-            if crc == 0 and symbols[0] >= 32:
-                heap.unlocked(_request)
-            elif crc == 0 and symbols[0] == link[_NEXT] & 31 and link[_HOLD_US] != 0:
-                _sample(link, symbols)
             else:
-                link[_DROPPED] = (link[_DROPPED] + 1) & 0xFFFFFFF
+                size = _STRAY
+            symbol &= 63
+        f[have] = symbol
+        crc = (crc & 0xFFF) << 6 ^ table[crc >> 12 ^ symbol]
+        have += 1
+        if have != size:
+            continue
+        if size == _SAMPLE and crc == 0 and f[0] == link[_NEXT] & 31 and link[_HOLD_US] != 0:
+            if HAS_MARKER:
+                mark(1)
+            arrived = now()
+            if TILT:
+                u = f[4] << 18 | f[5] << 12 | f[6] << 6 | f[7]
+                v = f[8] << 18 | f[9] << 12 | f[10] << 6 | f[11]
+            sample = conditioned(f[1] << 12 | f[2] << 6 | f[3], u, v)
+            valve = decided(s, sample)
+            move(words[int(valve)])
+            _note(sample, valve, arrived, now())
+        elif size == _COUNTED:
+            size = 5 + 4 * symbol
+            continue
+        elif size != _STRAY and crc == 0 and f[0] >= 32:
+            heap.unlocked(_request)
+        elif size != _STRAY:
+            link[_DROPPED] = (link[_DROPPED] + 1) & 0xFFFFFFF
+        have = 0
+        size = _STRAY
     link[_HAVE] = have
     link[_SIZE] = size
     link[_CRC] = crc
 
 
 @micropython.viper
-def _sample(link: ptr32, f: ptr8) -> None:
-    if HAS_MARKER:
-        mark(1)
-    arrived = int(ticks_us()) & _TICKS_MASK
-    s = ptr32(state)
-    u = v = 0
-    if TILT:
-        u = f[4] << 18 | f[5] << 12 | f[6] << 6 | f[7]
-        v = f[8] << 18 | f[9] << 12 | f[10] << 6 | f[11]
-    sample = int(condition(f[1] << 12 | f[2] << 6 | f[3], u, v))
-    valve = int(decide(s, sample))
-    write(ptr32(patterns)[valve])
-    moved = int(ticks_us()) & _TICKS_MASK
+def _note(sample: int, valve: int, arrived: int, moved: int) -> None:
+    """What can wait until the valves have moved."""
     if HAS_MARKER:
         mark(0)
-
-    link[_MOVED_AT] = moved
+    link = ptr32(_link)
+    s = ptr32(state)
+    link[_MOVED_AT] = moved & _TICKS_MASK
     link[_STANDING] = 1
     keep(s, sample, valve)
-    record(s, link[_NEXT], (moved - arrived) & _TICKS_MASK)
+    record(s, link[_NEXT], ((moved & _TICKS_MASK) - (arrived & _TICKS_MASK)) & _TICKS_MASK)
     link[_NEXT] = (link[_NEXT] + 1) & SEQUENCE_MASK
 
 

@@ -6,49 +6,62 @@ timer gives stdin a second source, of zeros, which completes the read.
 
 import io
 import os
+from array import array
+from typing import Callable
 
+import micropython
 from machine import Timer
+from micropython import const
+from viper import ptr8, ptr32
 
 import stdio
 from config import READ_SIZE
 
 write = stdio.write
 
-_readinto = stdio.readinto
+_IDLE = const(0)
+_WAITING = const(1)
+_EXPIRED = const(2)
+
+_readinto: Callable[[object, int], int] = stdio.readinto  # type: ignore[assignment]
+_state = array("i", [_IDLE])
 _zeros = io.BytesIO(bytes(READ_SIZE + 1))
 _timer = Timer(-1)
-_waiting = False
-_expired = False
 
 
-def read(buffer: bytearray, wanted: int, timeout_ms: int) -> int:
+@micropython.viper
+def read(buffer: object, wanted: int, timeout_ms: int) -> int:
     """Put up to `wanted` bytes into `buffer`, and return their count. A short time-out gets one byte at most."""
-    global _waiting, _expired
     if timeout_ms < 2:
-        return _readinto(buffer, 1) if stdio.readable(timeout_ms) else 0
+        return int(_readinto(buffer, 1)) if stdio.readable(timeout_ms) else 0
+    state = ptr32(_state)
     try:
-        _waiting = True
-        _timer.init(mode=Timer.ONE_SHOT, period=timeout_ms, callback=_expire)
+        state[0] = _WAITING
+        _expire_after(timeout_ms)
         _readinto(buffer, wanted)
     finally:
-        _waiting = False
-        if _expired:
-            _expired = False
-            os.dupterm(None)
-            wanted = _without_zeros(buffer, wanted)
+        if state[0] == _EXPIRED:
+            wanted = int(_without_zeros(ptr8(buffer), wanted))
+        state[0] = _IDLE
     return wanted
 
 
+def _expire_after(timeout_ms: int) -> None:
+    _timer.init(mode=Timer.ONE_SHOT, period=timeout_ms, callback=_expire)
+
+
 def _expire(timer: Timer) -> None:
-    global _expired
-    if _waiting:
-        _expired = True
+    if _state[0] != _IDLE:
+        _state[0] = _EXPIRED
         _zeros.seek(0)
         os.dupterm(_zeros)
-        timer.init(mode=Timer.ONE_SHOT, period=1, callback=_expire)  # stdin may go back to sleep before it looks
+        _expire_after(1)  # stdin may go back to sleep before it looks
 
 
-def _without_zeros(buffer: bytearray, count: int) -> int:
+@micropython.viper
+def _without_zeros(buffer: ptr8, count: int) -> int:
+    ptr32(_state)[0] = _IDLE
+    os.dupterm(None)
     kept = 0
     for at in range(count):
         if buffer[at]:

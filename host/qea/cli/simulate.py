@@ -1,0 +1,63 @@
+"""Take each interval's fluxes by QEA, by REA and by eddy covariance, and show how far each method is off."""
+
+import argparse
+from pathlib import Path
+
+from qea.cli import options, reading, study
+from qea.cli.console import progress_bar, show, show_json
+from qea.files import write_file
+from qea.report import simulation as report
+from qea.report.data import json_text
+from qea.study.methods import METHODS
+from qea.study.simulation import Simulation, simulate
+
+_PLOTTED = ("qea", "qea-field", "rea-beta-w-0.9", "rea-beta-ts-median-0.5", "rea-beta-ts-0")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    data = study.add_study(parser, "report.html, the figures, result.json and the tables as CSV")
+    data.add_argument(
+        "--height", type=options.positive(float), metavar="M", help="measurement height, for stability classes"
+    )
+    parser.add_argument(
+        "--plot",
+        type=_methods,
+        default=_PLOTTED,
+        metavar="METHODS",
+        help=f"the methods in figures 2 and 3, or all (default: {','.join(_PLOTTED)})",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    station, treatment = study.study_station(args), study.study_options(args, args.height)
+    paths, read, where = reading.recording_paths(args), reading.read_options(args), study.run_options(args)
+    study.require_writable(args.out)
+    with progress_bar("Simulating", "samples") as progress:
+        result = simulate(paths, station, treatment, read=read, run=where, progress=progress)
+    if args.out:
+        _write(args.out, result, args)
+    if args.json:
+        show_json(report.simulation_document(result))
+    else:
+        last = f"Wrote {args.out / 'report.html'}" if args.out else "--out DIR writes the report, figures and tables."
+        show(*report.simulation_summary(result), last)
+    return 0
+
+
+def _write(folder: Path, result: Simulation, args: argparse.Namespace) -> None:
+    from qea.report.simulation_figures import simulation_figures
+
+    write_file(folder / "result.json", json_text(report.simulation_document(result)))
+    write_file(folder / "intervals.csv", report.intervals_csv(result))
+    write_file(folder / "metrics.csv", report.metrics_csv(result))
+    write_file(folder / "improvements.csv", report.improvements_csv(result))
+    images = study.write_figures(folder, simulation_figures(result, args.plot), args.figures)
+    write_file(folder / "report.html", report.simulation_page(result, images))
+
+
+def _methods(text: str) -> tuple[str, ...]:
+    names = METHODS if text == "all" else tuple(dict.fromkeys(name.strip() for name in text.split(",")))
+    for name in names:
+        if name not in METHODS:
+            raise argparse.ArgumentTypeError(f"no method is called {name!r}; choose from {', '.join(METHODS)}")
+    return names

@@ -1,0 +1,121 @@
+"""What the reports of `qea simulate` and `qea sweep` share."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from qea.method import Tilt
+from qea.method.metrics import MIN_INTERVALS, Metric
+from qea.report.text import number
+from qea.station import Station
+from qea.study.census import Census
+from qea.study.options import StudyOptions
+
+TOO_FEW = "too few"
+RESOLUTION = (
+    "One interval's QEA flux is typically within 1% of eddy covariance. The published 0.1% is a bias over thousands "
+    "of intervals; one day resolves a slope only to about 0.002."
+)
+
+
+class Study(Protocol):
+    @property
+    def station(self) -> Station: ...
+    @property
+    def options(self) -> StudyOptions: ...
+    @property
+    def tilts(self) -> Mapping[str, Tilt | None]: ...
+    @property
+    def census(self) -> Census: ...
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A titled table of text, for the terminal and the page alike."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def study_document(study: Study) -> dict[str, Any]:
+    """The JSON keys that say what was read and how it was treated."""
+    census, quantizer = study.census, study.station.quantizer
+    return {
+        "intervals": census.intervals,
+        "intervals_read": census.intervals_read,
+        "samples": census.samples,
+        "missing": census.missing,
+        "rejected": [
+            {"scalar": scalar, "reason": reason, "intervals": count}
+            for (scalar, reason), count in sorted(census.rejected.items())
+        ],
+        "units": {name: unit or None for name, unit in census.units.items()},
+        "station": {"name": study.station.name, **quantizer.model_dump()},
+        "options": study.options,
+        "sites": [{"name": name or None, "tilt": tilt} for name, tilt in study.tilts.items()],
+    }
+
+
+def study_facts(study: Study) -> list[tuple[str, str]]:
+    """The same for people."""
+    census, options, quantizer = study.census, study.options, study.station.quantizer
+    facts = [
+        ("Station", study.station.name),
+        ("Quantizer", f"threshold {quantizer.threshold:g}, full scale {quantizer.full_scale:g}, {quantizer.diffusion}"),
+        ("Samples", f"{census.samples:,}, and {census.missing:,} missing"),
+        ("Intervals", f"{census.intervals:,} of {census.intervals_read:,} count, {quantizer.interval_s} s each"),
+    ]
+    if not options.quality_control:
+        facts.append(("Quality control", "off"))
+    for name in census.units:
+        reasons = [f"{count} {reason}" for (scalar, reason), count in sorted(census.rejected.items()) if scalar == name]
+        if reasons:
+            facts.append((f"Left out for {name}", ", ".join(reasons)))
+    for site, tilt in study.tilts.items():
+        if tilt is not None:
+            origin = "fitted to these recordings" if options.planar_fit else "from the station file"
+            facts.append((f"Tilt {site}".strip(), f"b0 {tilt.b0:.4f}, b1 {tilt.b1:.4f}, b2 {tilt.b2:.4f}, {origin}"))
+    if options.lags_s:
+        facts.append(("Lag removed", ", ".join(f"{name} {lag:g} s" for name, lag in options.lags_s.items())))
+    if options.valve_delay_s:
+        facts.append(("Valve delay", f"{1000 * options.valve_delay_s:g} ms"))
+    return facts
+
+
+def shortage_notes(census: Census) -> list[str]:
+    """What to do about a study that has too few intervals for its metrics."""
+    needed, notes = max(MIN_INTERVALS.values()), []
+    if census.intervals < needed:
+        notes.append(
+            f"Too few intervals for a slope, an intercept or an uncertainty: they take {needed}, found "
+            f"{census.intervals}. Give more recordings, or shorten the intervals, as with --interval 60."
+        )
+        if census.intervals < census.intervals_read:
+            notes.append("--no-qc keeps the intervals that quality control left out.")
+    return notes
+
+
+def metric_text(name: Metric, value: float, intervals: float) -> str:
+    return TOO_FEW if intervals < MIN_INTERVALS[name] else number(value, ".2g")
+
+
+def flux_unit(census: Census, scalar: str) -> str:
+    unit = "K" if scalar == "ts" else census.units[scalar]
+    return f"{unit} m/s" if unit else "m/s times its unit"
+
+
+def study_page(
+    title: str,
+    study: Study,
+    sheets: list[Sheet],
+    notes: list[str],
+    images: Mapping[str, bytes],
+    captions: Mapping[str, str],
+) -> str:
+    """One self-contained page. `images` are PNG files, by the names that `captions` has too."""
+    from qea.report.html import render_page  # it loads matplotlib
+
+    figures = [(base64.b64encode(png).decode(), captions[name]) for name, png in images.items()]
+    return render_page("study.html", title=title, facts=study_facts(study), sheets=sheets, notes=notes, figures=figures)

@@ -1,0 +1,142 @@
+"""Every method's flux in one interval."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from qea.method import Decisions, Diffusion, Floats, Parameters, Quantized, Reservoirs, quantize, true_flux
+from qea.method.alpha import Alpha, IntervalStatistics, estimate_alpha
+from qea.method.quality import Stability, stability_class
+from qea.method.rea import RelaxedSampler
+from qea.study.prepare import Baseline, Prepared
+
+PUBLISHED, FIELD = "qea", "qea-field"
+DIFFUSIONS: dict[str, Diffusion] = {PUBLISHED: "directional", "qea-single": "single", "qea-none": "none"}
+DEADBANDS = (0.0, 0.5, 0.9)
+
+
+def rea_method(beta: str, deadband: float) -> str:
+    return f"rea-beta-{beta}-{deadband:g}"
+
+
+REA_METHODS = tuple(rea_method(beta, deadband) for beta in ("ts", "ts-median", "w") for deadband in DEADBANDS)
+METHODS = (PUBLISHED, FIELD, "qea-single", "qea-none", *REA_METHODS)
+
+
+def is_circular(method: str, scalar: str) -> bool:
+    """Whether the method takes its beta from the very flux that it is judged against."""
+    return scalar == "ts" and method.startswith("rea-beta-ts")
+
+
+@dataclass(frozen=True)
+class ScalarFluxes(Baseline):
+    flux: Mapping[str, float]
+    """By method."""
+    board: float
+    """The field decisions' flux with the true alpha: what `qea check` reports of a board."""
+
+
+@dataclass(frozen=True)
+class IntervalFluxes:
+    """One interval of a simulation. `parameters`, the counts and `alpha` are those of `qea-field`."""
+
+    site: str
+    start: datetime | None
+    duration_s: float
+    complete: bool
+    n: int
+    missing: int
+    sigma_w: float
+    u_star: float
+    z_over_l: float
+    parameters: Parameters
+    n_up: int
+    n_down: int
+    alpha: Alpha
+    beta_ts: Mapping[float, float]
+    """By deadband."""
+    scalars: Mapping[str, ScalarFluxes]
+
+    @property
+    def stability(self) -> Stability:
+        return stability_class(self.z_over_l)
+
+
+def quantize_as_published(interval: Prepared) -> dict[Diffusion, Quantized]:
+    """The interval quantized with its own mean and sigma, with each kind of diffusion."""
+    own = interval.own
+    return {
+        kind: quantize(interval.w - own.offset, own.threshold, own.full_scale, kind) for kind in DIFFUSIONS.values()
+    }
+
+
+def interval_fluxes(
+    interval: Prepared, published: Mapping[Diffusion, Quantized], field: Decisions, site: str
+) -> IntervalFluxes:
+    """The median beta is not known yet, so the `ts-median` fluxes have beta = 1 until `with_median_beta`."""
+    recording, w = interval.recording, interval.w
+    # A board reads Ts along with w, so neither lag nor valve delay touches its alpha, or REA's beta.
+    ts = recording.scalars.get("ts")
+    alpha = estimate_alpha(IntervalStatistics.measure(field.w, ts, field.valve))
+    samplers = {deadband: RelaxedSampler(w, deadband) for deadband in DEADBANDS}
+    beta_ts = {deadband: math.nan if ts is None else sampler.beta(ts) for deadband, sampler in samplers.items()}
+    beta_w = {deadband: sampler.beta_w() for deadband, sampler in samplers.items()}
+
+    def fluxes(c: Floats) -> dict[str, float]:
+        both = np.isfinite(w) & np.isfinite(c)
+        flux = {FIELD: Reservoirs.fill(c[both], field.valve[both], field.parameters.full_scale).flux(alpha.value)}
+        for method, kind in DIFFUSIONS.items():
+            flux[method] = true_flux(w, c, published[kind].valve, interval.own.full_scale)
+        for deadband, sampler in samplers.items():
+            unscaled = sampler.unscaled_flux(c)
+            for kind_of_beta, beta in (("ts", beta_ts[deadband]), ("ts-median", 1.0), ("w", beta_w[deadband])):
+                flux[rea_method(kind_of_beta, deadband)] = beta * unscaled
+        return {method: flux[method] for method in METHODS}
+
+    scalars = {
+        name: ScalarFluxes(
+            **vars(interval.baselines[name]),
+            flux=fluxes(c),
+            board=true_flux(w, c, field.valve, field.parameters.full_scale),
+        )
+        for name, c in interval.sampled.items()
+    }
+    return IntervalFluxes(
+        site=site,
+        start=recording.start,
+        duration_s=len(recording) / recording.rate_hz,
+        complete=recording.complete,
+        n=interval.n,
+        missing=len(recording) - interval.n,
+        sigma_w=samplers[0.0].sigma_w,
+        u_star=interval.u_star,
+        z_over_l=interval.z_over_l,
+        parameters=field.parameters,
+        n_up=field.n_up,
+        n_down=field.n_down,
+        alpha=alpha,
+        beta_ts=beta_ts,
+        scalars=scalars,
+    )
+
+
+def with_median_beta(site: list[IntervalFluxes]) -> list[IntervalFluxes]:
+    """One site's intervals with their `ts-median` fluxes scaled by the median beta of the intervals that count."""
+    kept = [interval for interval in site if _heat_flux_counts(interval)] or site
+    medians = {}
+    for deadband in DEADBANDS:
+        betas = [interval.beta_ts[deadband] for interval in kept if math.isfinite(interval.beta_ts[deadband])]
+        medians[rea_method("ts-median", deadband)] = float(np.median(betas)) if betas else math.nan
+
+    def scaled(scalar: ScalarFluxes) -> ScalarFluxes:
+        return replace(scalar, flux={method: flux * medians.get(method, 1.0) for method, flux in scalar.flux.items()})
+
+    return [replace(row, scalars={name: scaled(scalar) for name, scalar in row.scalars.items()}) for row in site]
+
+
+def _heat_flux_counts(interval: IntervalFluxes) -> bool:
+    judged = [interval.scalars["ts"]] if "ts" in interval.scalars else interval.scalars.values()
+    return any(not scalar.rejected for scalar in judged)

@@ -1,0 +1,44 @@
+"""What a study is told besides the station file."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from qea.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyOptions:
+    """How recordings are prepared for a comparison with eddy covariance."""
+
+    quality_control: bool = True
+    planar_fit: bool = False
+    """Fit each site's tilt to its own recordings, in place of the station's [planar_fit]."""
+    lags_s: Mapping[str, float] = field(default_factory=dict)
+    """By how much each scalar's record trails the wind. It is moved back by the nearest whole number of samples."""
+    valve_delay_s: float = 0.0
+    """How late the valves act. It changes what the reservoirs collect, and leaves eddy covariance alone."""
+    height_m: float | None = None
+    """Measurement height above the displacement height. Stability classes need it."""
+    scalars: Sequence[str] = ()
+    """The scalars to study; none means all."""
+
+    def __post_init__(self) -> None:
+        if not all(map(math.isfinite, [self.valve_delay_s, *self.lags_s.values()])):
+            raise InputError("lags and the valve delay must be finite numbers")
+        if self.height_m is not None and not 0 < self.height_m < math.inf:
+            raise InputError(f"the measurement height must be above zero, found {self.height_m}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """How the work is spread. Only `separate_sites` changes a result."""
+
+    separate_sites: bool = False
+    """Take each path, such as a folder, for a site of its own, and pool the sites' intervals."""
+    workers: int | None = None
+    """The cores to use here; None means all."""
+    scheduler: str | None = None
+    """Address of a Dask scheduler whose workers see the files under the same paths."""
+    resume: bool = True
+    """Take up what an interrupted run with the same files and settings had finished."""

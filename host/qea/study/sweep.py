@@ -1,0 +1,155 @@
+"""QEA as published, for every pair of threshold and full scale on a grid."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qea.method import Decisions, Floats, Settings, Tilt
+from qea.method.metrics import TERMS, interval_count, metrics, normalized_rmse
+from qea.progress import Progress, silent
+from qea.recordings import ReadOptions, Recording
+from qea.station import Station
+from qea.study.census import Census
+from qea.study.job import Site
+from qea.study.options import RunOptions, StudyOptions
+from qea.study.pairs import PAPER_FULL_SCALES, PAPER_THRESHOLDS, Pair, grid_pairs
+from qea.study.prepare import prepare
+from qea.study.runner import run_job
+from qea.study.sites import study_sites
+from qea.study.tally import Tallier, Tally
+
+
+@dataclass(frozen=True)
+class ScalarMap:
+    """One scalar's figures, by pair. A figure that takes more intervals is NaN."""
+
+    intervals: NDArray[np.int64]
+    """Those that count and in which both reservoirs got air."""
+    slope: Floats
+    intercept: Floats
+    rmse: Floats
+    uncertainty: Floats
+    normalized_rmse: Floats
+    gain: Floats
+    """c_up - c_down, over the same for valves that follow the sign of w: q_t = 0, without diffusion."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The map. Each array has a value for each pair; rates and shares are over the intervals that count."""
+
+    station: Station
+    options: StudyOptions
+    tilts: Mapping[str, Tilt | None]
+    census: Census
+    threshold: Floats
+    full_scale: Floats
+    scalars: Mapping[str, ScalarMap]
+    switch_rate_up: Floats
+    """Openings a second."""
+    switch_rate_down: Floats
+    peak_switch_rate: Floats
+    """The busier valve's, in the interval that had most."""
+    open_up: Floats
+    """The share of the time that the valve is open."""
+    open_down: Floats
+    magnitude_ratio: Floats
+    """mean |w| / mean |w_q|."""
+    bursts: Mapping[str, Floats]
+    """At the station's own pair, for `up`, `down` and a `binomial`: the share of seconds with 0, 1, ... openings."""
+
+    def volume_l(self, flow_l_min: float = 1.0) -> Floats:
+        """The litres that each reservoir collects in a whole interval, as the mean of the two."""
+        return flow_l_min * self.station.quantizer.interval_s / 60 * (self.open_up + self.open_down) / 2
+
+
+def sweep(
+    paths: Sequence[Path | str],
+    station: Station | None = None,
+    options: StudyOptions | None = None,
+    *,
+    thresholds: Sequence[float] = PAPER_THRESHOLDS,
+    full_scales: Sequence[float] = PAPER_FULL_SCALES,
+    read: ReadOptions | None = None,
+    run: RunOptions | None = None,
+    progress: Progress = silent,
+) -> Sweep:
+    """Map every pair with q_t < w_f, with the station's diffusion, each interval's own sigma and the true alpha."""
+    station, options = station or Station(), options or StudyOptions()
+    read, run = read or ReadOptions(), run or RunOptions()
+    pairs = grid_pairs(thresholds, full_scales)
+    sites = study_sites(paths, station.settings(), read, options, run, progress)
+    total = run_job(_Sweep(options, tuple(pairs), station.settings()), sites, read, run, progress)
+    total.census.check(options)
+
+    tally = total.tally
+    threshold, full_scale = np.array(pairs).T
+    with np.errstate(all="ignore"):
+        rates, shares = tally.openings / tally.seconds, tally.open_seconds / tally.seconds
+        return Sweep(
+            station=station,
+            options=options,
+            tilts={site.name: site.settings.tilt for site in sites},
+            census=total.census,
+            threshold=threshold,
+            full_scale=full_scale,
+            scalars={name: _scalar_map(tally, name, len(pairs)) for name in total.census.units},
+            switch_rate_up=rates[0],
+            switch_rate_down=rates[1],
+            peak_switch_rate=np.maximum(tally.peak_switch_rate, rates.max(axis=0)),
+            open_up=shares[0],
+            open_down=shares[1],
+            magnitude_ratio=tally.abs_w / (full_scale * tally.open_seconds.sum(axis=0)),
+            bursts=_burst_shares(tally.bursts),
+        )
+
+
+def _scalar_map(tally: Tally, name: str, pairs: int) -> ScalarMap:
+    sums = tally.errors.get(name, np.zeros((pairs, TERMS)))
+    crossed, squared = tally.differences.get(name, np.zeros((2, pairs)))
+    slope, intercept, rmse, uncertainty = metrics(sums).values()
+    return ScalarMap(
+        interval_count(sums).astype(np.int64),
+        slope,
+        intercept,
+        rmse,
+        uncertainty,
+        normalized_rmse(sums),
+        crossed / squared,
+    )
+
+
+def _burst_shares(bursts: Mapping[tuple[str, int], float]) -> dict[str, Floats]:
+    counts = range(max((k for _, k in bursts), default=-1) + 1)
+    seconds = {name: np.array([bursts.get((name, k), 0.0) for k in counts]) for name in ("up", "down", "binomial")}
+    return {name: each / seconds["up"].sum() for name, each in seconds.items()}
+
+
+@dataclass(frozen=True)
+class _Sums:
+    census: Census
+    tally: Tally
+
+    def __add__(self, other: "_Sums") -> "_Sums":
+        return _Sums(self.census + other.census, self.tally + other.tally)
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    follows_station: ClassVar[bool] = False
+    options: StudyOptions
+    pairs: tuple[Pair, ...]
+    settings: Settings
+
+    @cached_property
+    def _tallier(self) -> Tallier:
+        return Tallier(self.pairs, self.settings)
+
+    def __call__(self, recording: Recording, site: Site, field: Decisions | None) -> _Sums:
+        interval = prepare(recording, site.settings, self.options)
+        return _Sums(Census.of(interval), self._tallier(interval))

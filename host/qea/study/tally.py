@@ -1,0 +1,123 @@
+"""A sweep's sums for every pair. Their size does not depend on the number of intervals."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qea.method import Floats, Settings
+from qea.method.metrics import error_terms
+from qea.method.rea import RelaxedSampler
+from qea.study.census import add_by_key
+from qea.study.kernel import Valves, decide
+from qea.study.pairs import Pair
+from qea.study.prepare import Prepared
+
+_MAX_BURST = 50  # a valve opens on every other sample at most, and a station runs at up to 100 Hz
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over the intervals that count. Arrays go by pair, or by valve (up first) and pair."""
+
+    seconds: float
+    """The time that usable samples cover."""
+    open_seconds: Floats
+    openings: Floats
+    peak_switch_rate: Floats
+    """The busier valve's openings a second, in the interval that had most."""
+    abs_w: float
+    """The sum of |w| in sigma_w, weighted like `seconds`."""
+    errors: Mapping[str, Floats]
+    """By scalar: the sums of `error_terms`, `[pair, term]`."""
+    differences: Mapping[str, Floats]
+    """By scalar: with d = (c_up - c_down) / sigma_c and d0 the same by the sign of w, the sums of d d0 and of d0^2."""
+    bursts: Mapping[tuple[str, int], float]
+    """The station's own pair: how many seconds had k openings, by (`up`, `down` or `binomial`, k)."""
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.seconds + other.seconds,
+            self.open_seconds + other.open_seconds,
+            self.openings + other.openings,
+            np.maximum(self.peak_switch_rate, other.peak_switch_rate),
+            self.abs_w + other.abs_w,
+            add_by_key(self.errors, other.errors),
+            add_by_key(self.differences, other.differences),
+            add_by_key(self.bursts, other.bursts),
+        )
+
+
+class Tallier:
+    """Runs the kernel on `pairs`, and on the station's own pair."""
+
+    def __init__(self, pairs: Sequence[Pair], settings: Settings) -> None:
+        self._settings, self._count = settings, len(pairs)
+        self._multiples = np.array([*pairs, (settings.threshold, settings.full_scale)]).T
+
+    def empty(self) -> Tally:
+        return Tally(
+            0.0, np.zeros((2, self._count)), np.zeros((2, self._count)), np.zeros(self._count), 0.0, {}, {}, {}
+        )
+
+    def __call__(self, interval: Prepared) -> Tally:
+        kept = {name: baseline for name, baseline in interval.baselines.items() if not baseline.rejected}
+        if not kept:
+            return self.empty()
+        rate_hz, asked = interval.recording.rate_hz, slice(self._count)
+        w = interval.w - interval.own.offset
+        present = np.isfinite(w)
+        q_t, w_f = self._multiples * interval.own.sigma_w
+        valves = decide(w, q_t, w_f, self._settings.diffusion)
+        collected, openings = valves.count(present)
+
+        by_sign = RelaxedSampler(w, deadband=0.0)
+        errors, differences = {}, {}
+        for name, baseline in kept.items():
+            c = np.where(present, interval.sampled[name], np.nan)
+            both = np.isfinite(c)
+            good = c[both]
+            if not len(good):
+                continue
+            counts = collected if len(good) == interval.n else valves.count(both)[0]
+            up, down = np.where(counts > 0, valves.collect(c - good.mean()), np.nan)
+            flux = w_f * (up - down) / len(good)  # cov(c, w_q), which F1 A equals with the true alpha
+            errors[name] = error_terms(flux[asked], baseline.eddy_covariance, baseline.sigma_product)
+            with np.errstate(all="ignore"):
+                d = (up / counts[0] - down / counts[1])[asked] / good.std()
+                d0 = by_sign.difference(c) / good.std()
+                differences[name] = np.where(np.isfinite(d * d0), np.broadcast_arrays(d * d0, d0 * d0), 0.0)
+
+        # A few samples at a recording's end must not set the peak, so no interval is taken as very short.
+        span_s = max(interval.n, self._settings.min_samples(rate_hz)) / rate_hz
+        return Tally(
+            seconds=interval.n / rate_hz,
+            open_seconds=collected[:, asked] / rate_hz,
+            openings=openings[:, asked],
+            peak_switch_rate=openings[:, asked].max(axis=0) / span_s,
+            abs_w=float(np.abs(w[present]).sum()) / interval.own.sigma_w / rate_hz,
+            errors=errors,
+            differences=differences,
+            bursts=_bursts(valves, self._count, present, rate_hz),
+        )
+
+
+def _bursts(valves: Valves, pair: int, present: NDArray[np.bool_], rate_hz: float) -> dict[tuple[str, int], float]:
+    """Openings in each whole second, and what they would be if every sample opened a valve with the same chance."""
+    size = max(1, round(rate_hz))
+    length = len(present) // size * size
+    whole = present[:length].reshape(-1, size).all(axis=1)
+    if not whole.any():
+        return {}
+    valve, chance = valves.of(pair), 0.0
+    bursts: dict[tuple[str, int], float] = {}
+    for name, state in (("up", 1), ("down", -1)):
+        opens = np.diff((valve == state).astype(int), prepend=0) > 0
+        per_second = opens[:length].reshape(-1, size).sum(axis=1)[whole]
+        bursts |= {(name, k): float(seconds) for k, seconds in enumerate(np.bincount(per_second))}
+        chance += float(per_second.mean()) / size / 2
+    for k in range(min(size, _MAX_BURST) + 1):
+        bursts["binomial", k] = int(whole.sum()) * (math.comb(size, k) * chance**k * (1 - chance) ** (size - k))
+    return bursts

@@ -1,10 +1,45 @@
 """The station file's tables for a board that samples on its own."""
 
+from typing import Self
+
+from pydantic import Field, model_validator
+
 from qea.settings import Section
 from qea.station.sonic import Sonic
 
-__all__ = ["Sonic", "Unattended"]
+__all__ = ["MAX_DELAY_MS", "Sonic", "Unattended"]
+
+MAX_DELAY_MS = 2000
 
 
 class Unattended(Section):
     """The [field] table."""
+
+    tube_ml: float | None = Field(default=None, gt=0, le=1e5, description="volume of the tube from inlet to valves")
+    flow_l_min: float | None = Field(default=None, ge=0.001, le=1e4, description="flow through that tube")
+    valve_ms: float = Field(default=0.0, ge=0, le=1000, description="how long a valve takes to move")
+    sonic_delay_ms: float | None = Field(
+        default=None, ge=0, le=5000, description="delay inside the sonic, in place of the model's own figure"
+    )
+    delay_ms: float | None = Field(
+        default=None, ge=0, le=MAX_DELAY_MS, description="how long each decision waits (default: to match the tube)"
+    )
+    bank_pin: int | None = Field(
+        default=None, ge=0, description="output that alternates between two banks of reservoirs, interval by interval"
+    )
+    swap_every: int = Field(
+        default=0, ge=0, le=64, description="up and down change channels after so many fillings of a bank; 0 for never"
+    )
+    enable_pin: int | None = Field(default=None, ge=0, description="input that must be active for any valve to open")
+    enable_high: bool = Field(default=True, description="false if a low level on enable_pin allows sampling")
+    led_pin: int | None = Field(default=None, ge=0, description="output for a status LED")
+    watchdog_s: float = Field(default=5.0, ge=2, le=8, description="a board that hangs for so long restarts")
+    maintenance_s: int = Field(
+        default=600, ge=10, le=86400, description="after Ctrl-C, the board goes back to sampling in so long"
+    )
+
+    @model_validator(mode="after")
+    def _whole_tube(self) -> Self:
+        if (self.tube_ml is None) != (self.flow_l_min is None):
+            raise ValueError("tube_ml and flow_l_min give the tube's transit time together; set both or neither")
+        return self

@@ -9,6 +9,8 @@ from qea.devices.base import Device
 from qea.devices.locks import WAIT_S
 from qea.devices.naming import Address, resolve
 from qea.devices.opening import open_device
+from qea.devices.recovery import recover
+from qea.devices.serial_board import SerialBoard
 from qea.station import Station
 
 
@@ -24,10 +26,14 @@ def add_device(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--firmware", type=Path, metavar="DIR", help="your own copy of the firmware's source")
 
 
-def add_rig(parser: argparse.ArgumentParser) -> None:
+def add_rig_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rig", type=Path, metavar="FILE", help="rig file (default: QEA_RIG, or rig.toml if it is here)"
     )
+
+
+def add_rig(parser: argparse.ArgumentParser) -> None:
+    add_rig_file(parser)
     parser.add_argument(
         "--wait",
         type=_seconds,
@@ -48,7 +54,17 @@ def chosen_station(args: argparse.Namespace) -> Station:
 
 
 def connect(args: argparse.Namespace, station: Station) -> Device:
-    return open_device(address(args), station, image=args.image, firmware_dir=args.firmware, wait_s=args.wait)
+    """Open the device. Only a board of the rig file is recovered: any other may be running a stranger's program."""
+    device = open_device(
+        address(args), station, image=args.image, firmware_dir=args.firmware, wait_s=args.wait, revive=True
+    )
+    if isinstance(device, SerialBoard) and device.claim.address.rig:
+        try:
+            recover(device)
+        except BaseException:
+            device.close()
+            raise
+    return device
 
 
 def _seconds(text: str) -> float:

@@ -2,6 +2,8 @@
 
 import difflib
 import os
+import time
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,8 +12,9 @@ from typing import Self
 from qea.devices import discovery
 from qea.devices.discovery import Port
 from qea.devices.locks import WAIT_S, board_lock
+from qea.devices.power import cycle_power
 from qea.devices.rig import RigBoard, is_virtual, load_rig, rig_file
-from qea.errors import InputError, RigError
+from qea.errors import InputError, RigError, warn
 from qea.station import Station, load_station
 
 RETURN_S = 15.0
@@ -48,23 +51,25 @@ class Address:
 
 def resolve(name: str, rig: Path | str | None = None) -> Address:
     """What `--device name` means. `rig` defaults as in `rig_file`, and is read only if the name needs it."""
+    needs_rig = name == "auto" or not (is_virtual(name) or discovery.is_spelling(name))
+    return look_up(name, rig_addresses(rig) if needs_rig else {})
+
+
+def look_up(name: str, boards: Mapping[str, Address]) -> Address:
+    """What `name` means, on a rig with these boards."""
     if not name.strip():
         raise InputError("the device's name is empty; give sim, pico-emu, a port or a board of the rig file")
-    if name == "auto":
-        sonics = [board.sonic_port for board in rig_addresses(rig).values() if board.sonic_port]
-        ignoring = [port for sonic in sonics for port in discovery.matching_ports(sonic)]
-        port = discovery.find_port(name, ignoring=ignoring)
-        return Address(port.url, port.url)
-    if is_virtual(name) or discovery.is_spelling(name):
-        return Address(name, name)
-    boards = rig_addresses(rig)
     if name in boards:
         return boards[name]
-    if os.path.exists(name) and not os.path.isdir(name):
+    if name == "auto":
+        sonics = [board.sonic_port for board in boards.values() if board.sonic_port]
+        port = discovery.find_port(name, ignoring=[port for at in sonics for port in discovery.matching_ports(at)])
+        return Address(port.url, port.url)
+    if is_virtual(name) or discovery.is_spelling(name) or (os.path.exists(name) and not os.path.isdir(name)):
         return Address(name, name)
     close = difflib.get_close_matches(name.lower(), [*boards, "sim", "pico-emu", "auto"], n=1)
-    path = rig_file(rig)
-    looked = f"nor a board of {path} ({', '.join(boards) or 'it has none'})" if path else "and there is no rig file"
+    rig = next((board.rig for board in boards.values()), None)
+    looked = f"nor a board of {rig} ({', '.join(boards)})" if rig else "and no rig file names any board"
     remedy = f"did you mean {close[0]}?" if close else "see `qea devices`"
     raise RigError(f"{name}: no such device: it is not a port, {looked}; {remedy}")
 
@@ -101,17 +106,24 @@ class Claim:
 
     port: Port
 
-    def __init__(self, address: Address, wait_s: float = WAIT_S) -> None:
+    def __init__(self, address: Address, wait_s: float = WAIT_S, *, revive: bool = False) -> None:
+        """Wait up to `wait_s` for its turn. With `revive`, a board that has dropped off the bus is power-cycled."""
         if address.virtual:
             raise InputError(f"{address.name} is a virtual board, which has no port; `qea emulate` serves one that has")
-        self.address = address
-        # Whoever has the board may be restarting it, so an identity is locked whether or not its port is there.
-        by_identity = address.port.startswith("id:") and not discovery.matching_ports(address.port)
-        identity = address.port if by_identity else self._find(address.port).identity
+        self.address, spelling, started = address, address.port, time.monotonic()
         with ExitStack() as stack:
-            stack.enter_context(board_lock(discovery.lock_key(identity), address.name, wait_s))
-            same = [port for port in discovery.matching_ports(address.port) if port.identity == identity]
-            self.port = same[0] if len(same) == 1 else self._find(identity)
+            # Whoever has the board may be restarting it, so its name is locked before its port is looked for.
+            if spelling.startswith("id:") or address.rig:
+                key = discovery.lock_key(spelling) if spelling.startswith("id:") else f"rig:{spelling}"
+                stack.enter_context(board_lock(key, address.name, wait_s))
+            lost = revive and address.power_cycle and not discovery.matching_ports(spelling)
+            if lost:
+                warn(f"{address.name}: its port is not there; cycling its power")
+                self.cycle_power()
+            self.port = self._find(spelling, RETURN_S if lost else 0)
+            left_s = round(max(0.0, started + wait_s - time.monotonic()), 1)
+            stack.enter_context(board_lock(discovery.lock_key(self.port.identity), address.name, left_s))
+            self.follow(0)  # the job before may have left it under another name
             self._lock = stack.pop_all()
 
     @property
@@ -124,6 +136,10 @@ class Claim:
         self.port = discovery.follow(self.port, wait_s)
         return self.port
 
+    def cycle_power(self) -> None:
+        """Run the rig file's command. `follow` comes next."""
+        cycle_power(self.address.name, self.address.power_cycle, self.address.rig and self.address.rig.parent)
+
     def release(self) -> None:
         self._lock.close()
 
@@ -133,8 +149,8 @@ class Claim:
     def __exit__(self, *_: object) -> None:
         self.release()
 
-    def _find(self, spelling: str) -> Port:
+    def _find(self, spelling: str, wait_s: float) -> Port:
         try:
-            return discovery.find_port(spelling)
+            return discovery.find_port(spelling, wait_s=wait_s)
         except RigError as error:
             raise RigError(f"{self.address.name}: {error}" if self.address.rig else str(error)) from None

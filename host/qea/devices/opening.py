@@ -21,15 +21,17 @@ def open_device(
     firmware_dir: Path | None = None,
     rig: Path | None = None,
     wait_s: float = WAIT_S,
+    revive: bool = False,
 ) -> Device:
     """Open whatever `--device` takes, for the firmware of `station`, which defaults to a rig board's own.
 
     A board on a port is locked until it is closed. If another job has it, this waits up to `wait_s`.
+    With `revive`, one whose port is missing gets the rig file's power cycle first.
     """
     address = resolve(name, rig) if isinstance(name, str) else name
     station = station or address.station()
     if not address.virtual:
-        return SerialBoard(address, board_source(station, firmware_dir).build_id, wait_s=wait_s)
+        return SerialBoard(address, board_source(station, firmware_dir).build_id, wait_s=wait_s, revive=revive)
     device = _start(address.port, station, image, firmware_dir)
     if address.rig:
         device.name = address.name

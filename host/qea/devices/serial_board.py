@@ -1,6 +1,7 @@
 """A board on a serial port or a pyserial URL."""
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
 from qea.devices.base import Device
@@ -18,10 +19,15 @@ class SerialBoard(Device):
 
     clock = "board"
 
-    def __init__(self, board: str | Address | Claim, build_id: str, *, wait_s: float = WAIT_S) -> None:
+    def __init__(
+        self, board: str | Address | Claim, build_id: str, *, wait_s: float = WAIT_S, revive: bool = False
+    ) -> None:
+        self.on_reconnect: Callable[[], None] = lambda: None
+        """Called whenever `port` has been replaced."""
         with ExitStack() as stack:
             if not isinstance(board, Claim):
-                board = stack.enter_context(Claim(Address(board, board) if isinstance(board, str) else board, wait_s))
+                address = Address(board, board) if isinstance(board, str) else board
+                board = stack.enter_context(Claim(address, wait_s, revive=revive))
             self.claim, self.name, self.build_id = board, board.address.name, build_id
             self.port = open_port(board.port.url, dtr_rts=board.address.dtr_rts)
             stack.callback(lambda: close_port(self.port))
@@ -33,11 +39,17 @@ class SerialBoard(Device):
         self._type(b"\x04", b"soft reboot", timeout_s)
 
     def hard_reset(self, timeout_s: float = PROMPT_S) -> None:
-        """Reset the chip from the prompt. A USB port vanishes, so `reconnect` comes next."""
+        """Reset the chip from the prompt. Its port may vanish a moment later, and then needs `reconnect`."""
         self.interrupt(timeout_s)
         self._type(b"import machine; machine.reset()", b"reset()", timeout_s)
         with suppress(OSError):
             self.port.write(b"\r")
+
+    def cycle_power(self) -> None:
+        """Run the rig file's command with the port closed, and open it again."""
+        close_port(self.port)
+        self.claim.cycle_power()
+        self.reconnect()
 
     def interrupt(self, timeout_s: float = PROMPT_S) -> None:
         """Stop whatever runs with Ctrl-C, leave a raw REPL with Ctrl-B, and wait for the prompt."""
@@ -55,11 +67,12 @@ class SerialBoard(Device):
             url = self.claim.follow(round(max(0.0, deadline - time.monotonic()), 1)).url
             try:
                 self.port = open_port(url, dtr_rts=self.claim.address.dtr_rts)
-                return
+                break
             except RigError:  # a new port has its permissions only once udev has seen it
                 if time.monotonic() > deadline:
                     raise
                 time.sleep(0.1)
+        self.on_reconnect()
 
     def close(self) -> None:
         self._held.close()

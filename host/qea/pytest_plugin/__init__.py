@@ -1,7 +1,127 @@
-"""The pytest plugin. It loads in every pytest run of the environment, so it imports the bench only on demand."""
+"""The pytest plugin: the `dut` fixture, once for each selected board.
+
+It loads in every pytest run of the environment, so it imports the bench only when a test or an option asks for it.
+"""
+
+from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pytest
+
+from qea.errors import FirmwareError, InputError, QeaError, RigError
+
+if TYPE_CHECKING:
+    from qea.pytest_plugin.dut import Dut
+    from qea.pytest_plugin.selection import Selection
+    from qea.pytest_plugin.transcript import Transcript
+
+_SELECTION: "pytest.StashKey[Selection]" = pytest.StashKey()
+_TRANSCRIPT: "pytest.StashKey[Transcript]" = pytest.StashKey()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    add = parser.getgroup("qea", "boards for the dut fixture of qea-bench").addoption
+    add(
+        "--qea-device",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="run on this device; may be repeated (default: every board of --qea-rig, or else sim)",
+    )
+    add("--qea-rig", type=Path, metavar="FILE", help="rig file")
+    add("--qea-station", type=Path, metavar="FILE", help="station file, in place of each board's own")
+    add("--qea-image", type=Path, metavar="FILE", help="a local stock MicroPython image, for pico-emu")
+    add("--qea-firmware", type=Path, metavar="DIR", help="your own copy of the firmware's source")
+    add("--qea-max-latency-us", type=float, metavar="US", help="limit of the switching latency (default: 1000)")
+    add("--qea-wait", type=float, default=300.0, metavar="SECONDS", help="wait so long for a busy board (default: 300)")
 
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "hardware: needs a physical board, and is skipped on any other")
+
+
+def pytest_report_header(config: pytest.Config) -> list[str]:
+    return [f"qea boards: {', '.join(_selection(config).names)}"] if _has_options(config) else []
+
+
+def pytest_sessionstart(session: pytest.Session) -> None:
+    if _has_options(session.config):
+        _selection(session.config)  # a bad file is refused once, and not by each test
+
+
+def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    # Another plugin's or the user's own `dut` does not ask for `qea_device`, and so is left alone.
+    if "qea_device" in metafunc.fixturenames:
+        grouped = metafunc.config.pluginmanager.hasplugin("xdist")
+        boards = [
+            pytest.param(name, id=name, marks=[pytest.mark.xdist_group(f"qea{number}")] if grouped else [])
+            for number, name in enumerate(_selection(metafunc.config).names)
+        ]
+        metafunc.parametrize("qea_device", boards, indirect=True)
+
+
+@pytest.fixture
+def qea_device(request: pytest.FixtureRequest) -> str:
+    """The name of the board that this run of the test is for."""
+    if not hasattr(request, "param"):
+        raise pytest.UsageError("name `dut` among the test's arguments, so that the test can run once for each board")
+    return str(request.param)
+
+
+@pytest.fixture
+def dut(request: pytest.FixtureRequest, qea_device: str) -> Iterator["Dut"]:
+    """The device under test: locked, answering, running its station's build, and with its valves shut."""
+    from qea.pytest_plugin.transcript import Transcript
+
+    selection, item = _selection(request.config), request.node
+    transcript = item.stash[_TRANSCRIPT] = Transcript()
+    item.user_properties.append(("board", qea_device))
+    with selection.opened(qea_device, transcript, item.user_properties) as board:
+        if item.get_closest_marker("hardware") and not board.hardware:
+            pytest.skip(f"needs a physical board, which {board.name} is not known to be")
+        yield board
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(
+    item: pytest.Item, call: pytest.CallInfo[None]
+) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    report = yield
+    if _TRANSCRIPT not in item.stash:
+        return report
+    error = call.excinfo.value if call.excinfo else None
+    # pytest and its JUnit writer tell an error from a failure by the phase alone.
+    if isinstance(error, RigError) and call.when != "teardown":
+        report.when, report.outcome = "setup", "failed"
+        vars(report).pop("wasxfail", None)
+    elif isinstance(error, FirmwareError) and call.when == "setup":
+        report.when = "call"
+    if report.failed:
+        if isinstance(error, QeaError) and call.when == "setup" and call.excinfo:
+            report.longrepr = call.excinfo.getrepr(style="value", chain=False)  # the message says it all
+        _attach(report, item.stash[_TRANSCRIPT].text())
+    return report
+
+
+def _attach(report: pytest.TestReport, log: str) -> None:
+    """As part of the failure, and not of the captured output, the log is in the JUnit file too."""
+    if log and (add_section := getattr(report.longrepr, "addsection", None)):
+        add_section("serial log", log)
+    elif log:
+        report.sections.append(("serial log", log))
+
+
+def _has_options(config: pytest.Config) -> bool:
+    return any(config.getoption(name) for name in ("qea_device", "qea_rig", "qea_station"))
+
+
+def _selection(config: pytest.Config) -> "Selection":
+    if _SELECTION not in config.stash:
+        from qea.pytest_plugin.selection import Selection
+
+        try:
+            config.stash[_SELECTION] = Selection(config)
+        except InputError as error:
+            raise pytest.UsageError(str(error)) from None
+    return config.stash[_SELECTION]

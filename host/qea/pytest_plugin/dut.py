@@ -1,0 +1,193 @@
+"""What a test gets as `dut`."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from qea.bench.check import CheckResult, judge
+from qea.bench.feed import UsbFeed
+from qea.bench.trace import Trace, open_valves
+from qea.devices.base import Device
+from qea.devices.link import Link
+from qea.devices.naming import Address
+from qea.devices.probe import hail
+from qea.devices.recovery import await_start
+from qea.devices.serial_board import SerialBoard
+from qea.errors import QeaError, RigError
+from qea.protocol import wire
+from qea.pytest_plugin.transcript import Transcript
+from qea.recordings import ReadOptions, Recording, read_intervals
+from qea.resources import bundled_recording
+from qea.station import Station
+
+_FAREWELL_S = 5.0
+_VALVES = {"up": wire.UP_LEVEL, "down": wire.DOWN_LEVEL, "vent": wire.VENT_LEVEL}
+
+
+class Dut:
+    """A board for the length of one test. `device` and `link` give the port and the session beneath it."""
+
+    link: Link
+
+    def __init__(
+        self,
+        device: Device,
+        address: Address,
+        station: Station,
+        transcript: Transcript,
+        properties: list[tuple[str, object]],
+        max_latency_us: float,
+    ) -> None:
+        self.device, self.address, self.station, self.max_latency_us = device, address, station, max_latency_us
+        self.name = address.name
+        self.hardware = isinstance(device, SerialBoard) and device.claim.hardware
+        """Whether it is known to be a physical board."""
+        self._transcript, self._properties = transcript, properties
+        identity = self.new_session().identity
+        properties += [
+            ("port", device.claim.port.url if isinstance(device, SerialBoard) else address.port),
+            ("hardware", str(self.hardware).lower()),
+            ("station", station.name),
+            ("build_id", identity.build_id),
+            ("micropython", identity.micropython),
+            ("machine", identity.machine),
+        ]
+        self.link.require_build()
+
+    @property
+    def log(self) -> str:
+        """What the board has printed during this test."""
+        return self._transcript.printed
+
+    def check(
+        self,
+        recordings: Recording | Iterable[Recording] | None = None,
+        *,
+        samples: int | None = None,
+        realtime: bool = False,
+        hold_shut: bool = False,
+        on_trace: Callable[[Trace], None] | None = None,
+    ) -> CheckResult:
+        """Do as `qea check` does, and fail the test unless the board passes.
+
+        It plays `recordings`, or else the first `samples` of the bundled one. Latency is judged if a valve moved.
+        """
+        __tracebackhide__ = True
+        if recordings is None:
+            recordings = self.recording(samples)
+        elif samples is not None:
+            raise TypeError("`samples` cuts the bundled recording; give it or your own recordings, not both")
+        feed = UsbFeed(self.link, self.station.settings(), realtime, hold_shut)
+        played = [recordings] if isinstance(recordings, Recording) else recordings
+        result = judge(feed, self.station, played, max_latency_us=self.max_latency_us, on_trace=on_trace)
+        self.link.end()
+        return self.require(result)
+
+    def require(self, result: CheckResult) -> CheckResult:
+        """Record the figures of a check with their limits, and fail the test unless it passed."""
+        __tracebackhide__ = True
+        latency = result.latency_us
+        self._record("samples", result.samples)
+        self._record("mismatches", result.mismatches, at_most=0)
+        if latency.count:
+            self._properties.append(("latency_clock", latency.clock))
+            for statistic in ("p50", "p99", "max"):
+                limit = result.max_latency_us if statistic == latency.judged_at else None
+                self._record(f"latency_{statistic}", getattr(latency, statistic), "us", at_most=limit)
+        else:
+            result = replace(result, checks={key: why for key, why in result.checks.items() if key != "latency"})
+        if not result.passed:
+            pytest.fail("\n".join(f"{aspect}: {reason}" for aspect, reason in result.failures.items()))
+        return result
+
+    def recording(self, samples: int | None = None) -> list[Recording]:
+        """The bundled half hour, or its first `samples`, in the station's intervals."""
+        return list(
+            read_intervals(bundled_recording(), self.station.quantizer.interval_s, ReadOptions(samples=samples))
+        )
+
+    def measure(
+        self, name: str, value: float, unit: str = "", *, at_least: float | None = None, at_most: float | None = None
+    ) -> None:
+        """Record a measurement with its limits, and fail the test if it lies outside them or does not exist."""
+        __tracebackhide__ = True
+        self._record(name, value, unit, at_least, at_most)
+        if math.isnan(value):
+            pytest.fail(f"{name} was not measured")
+        if at_least is not None and value < at_least:
+            pytest.fail(f"{name} is {value:g}, below the limit of {at_least:g} {unit}".rstrip())
+        if at_most is not None and value > at_most:
+            pytest.fail(f"{name} is {value:g}, above the limit of {at_most:g} {unit}".rstrip())
+
+    def open_valves(self) -> set[str]:
+        """Those of `up`, `down` and `vent` that are open now, by the pins' levels as the board reads them back."""
+        (opened,) = open_valves(np.array([self.link.status().levels], np.uint8), self.station.valves)
+        return {name for name, bit in _VALVES.items() if opened & bit}
+
+    def type(self, keys: bytes, pattern: str, timeout_s: float = 30.0) -> re.Match[str]:
+        """Send bytes as a terminal would, and fail the test unless the board then prints something like `pattern`."""
+        __tracebackhide__ = True
+        port, deadline, printed = self.device.port, self.device.now() + timeout_s, b""
+        try:
+            port.write(keys)
+            while not (match := re.search(pattern, printed.decode("ascii", "ignore").replace("\r", ""))):
+                if self.device.now() > deadline:
+                    pytest.fail(f"the board printed nothing like {pattern!r} within {timeout_s:g} s of {keys!r}")
+                printed += port.read(max(1, getattr(port, "in_waiting", 0)))
+        except OSError as error:
+            raise RigError(f"{self.name}: the link was lost: {error}") from None
+        return match
+
+    def new_session(self) -> Link:
+        """Shake hands afresh, as the next program to open the port would."""
+        self._transcript.follow(self.device)
+        self.link = Link(self.device)
+        return self.link
+
+    def reconnect(self) -> None:
+        """Close the port and open it again, and start a session. A virtual board's port stays open."""
+        if isinstance(self.device, SerialBoard):
+            self.device.reconnect()
+        self.new_session()
+
+    def reset(self, *, hard: bool = False) -> None:
+        """Restart the firmware, or with `hard` the chip, and start a session. A virtual board always starts cold."""
+        if hard and isinstance(self.device, SerialBoard):
+            self.device.hard_reset()
+        else:
+            self.device.reset()
+        self._await_start()
+
+    def power_cycle(self) -> None:
+        """Cut the power with the rig file's command, and start a session. Without one the test is skipped."""
+        if not isinstance(self.device, SerialBoard):
+            self.device.reset()
+        elif self.address.power_cycle:
+            self.device.cycle_power()
+        else:
+            pytest.skip(f"no rig file gives {self.name} a power_cycle command")
+        self._await_start()
+
+    def close(self) -> None:
+        """Leave the valves shut, whatever the test has done to the session."""
+        if isinstance(self.device, SerialBoard):
+            with suppress(QeaError, OSError):  # a board that does not hear this shuts them when samples stop
+                hail(self.device.port, _FAREWELL_S)
+
+    def _await_start(self) -> None:
+        if isinstance(self.device, SerialBoard):
+            await_start(self.device)
+        self.new_session()
+
+    def _record(
+        self, name: str, value: float, unit: str = "", at_least: float | None = None, at_most: float | None = None
+    ) -> None:
+        limits = {f"{name}.at_least": at_least, f"{name}.at_most": at_most}
+        self._properties.append((name, float(value) if value % 1 else int(value)))
+        self._properties += [(f"{name}.unit", unit)] if unit else []
+        self._properties += [(key, float(limit)) for key, limit in limits.items() if limit is not None]

@@ -1,0 +1,65 @@
+"""The boards that pytest's options select, and opening one for a test."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pytest
+
+from qea.bench.timing import MAX_LATENCY_US
+from qea.devices.naming import resolve, rig_addresses
+from qea.devices.opening import open_device
+from qea.devices.recovery import recover
+from qea.devices.rig import rig_file
+from qea.devices.serial_board import SerialBoard
+from qea.errors import FirmwareError, InputError, RigError
+from qea.pytest_plugin.dut import Dut
+from qea.pytest_plugin.transcript import Transcript
+from qea.station import load_station
+
+
+class Selection:
+    """Paths count from where pytest was started, wherever a test goes."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        def path(option: Path | None) -> Path | None:
+            return None if option is None else config.invocation_params.dir / option
+
+        option = config.option
+        self._rig = path(rig_file(option.qea_rig))
+        self._image, self._firmware_dir = path(option.qea_image), path(option.qea_firmware)
+        self._station = load_station(path(option.qea_station)) if option.qea_station else None
+        self._wait_s = option.qea_wait
+        self._max_latency_us = MAX_LATENCY_US if option.qea_max_latency_us is None else option.qea_max_latency_us
+        if not (0 <= self._wait_s < math.inf and 0 < self._max_latency_us < math.inf):
+            raise InputError(
+                "--qea-wait must not be negative, --qea-max-latency-us must be above zero, and both finite"
+            )
+        shelf = list(rig_addresses(self._rig)) if option.qea_rig else ["sim"]
+        self.names: list[str] = list(dict.fromkeys(option.qea_device)) or shelf
+        if not self.names:
+            raise InputError(f"{option.qea_rig}: it names no board; `qea devices --write-rig` adds those that it finds")
+        self._beyond_recovery: dict[str, FirmwareError | RigError] = {}
+
+    @contextmanager
+    def opened(self, name: str, transcript: Transcript, properties: list[tuple[str, object]]) -> Iterator[Dut]:
+        """The board, for one test."""
+        if name in self._beyond_recovery:  # each further try would take minutes, and cut its power again
+            raise self._beyond_recovery[name].with_traceback(None)
+        address = resolve(name, self._rig)
+        station = self._station or address.station()
+        with open_device(
+            address, station, image=self._image, firmware_dir=self._firmware_dir, wait_s=self._wait_s, revive=True
+        ) as device:
+            transcript.follow(device)
+            if isinstance(device, SerialBoard):
+                device.on_reconnect = lambda: transcript.follow(device)
+                try:
+                    if remedy := recover(device):
+                        properties.append(("recovered_by", remedy))
+                except (FirmwareError, RigError) as error:
+                    self._beyond_recovery[name] = error
+                    raise
+            with closing(Dut(device, address, station, transcript, properties, self._max_latency_us)) as dut:
+                yield dut

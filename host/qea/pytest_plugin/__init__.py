@@ -69,8 +69,8 @@ def qea_device(request: pytest.FixtureRequest) -> str:
     return str(request.param)
 
 
-@pytest.fixture
-def dut(request: pytest.FixtureRequest, qea_device: str) -> Iterator["Dut"]:
+@pytest.fixture(name="dut")  # importing the module of that name would replace a function called so
+def device_under_test(request: pytest.FixtureRequest, qea_device: str) -> Iterator["Dut"]:
     """The device under test: locked, answering, running its station's build, and with its valves shut."""
     from qea.pytest_plugin.transcript import Transcript
 

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from qea.bench.compare import ASPECTS, Aspect, Flux, Mismatch, differences, first_mismatch, fluxes, wrong_samples
+from qea.bench.compare import ASPECTS, Flux, Mismatch, differences, first_mismatch, fluxes, wrong_samples
 from qea.bench.feed import Feed, UsbFeed
 from qea.bench.timing import MAX_LATENCY_US, Latency, Tally
 from qea.bench.trace import Trace
+from qea.bench.verdict import Judged
 from qea.devices.base import Clock, Device
 from qea.devices.link import Link
 from qea.errors import InputError
@@ -21,9 +22,9 @@ from qea.station.model import MAX_INTERVAL_SAMPLES
 @dataclass(frozen=True)
 class DeviceInfo:
     name: str
-    micropython: str
-    machine: str
-    build_id: str
+    micropython: str | None = None
+    machine: str | None = None
+    build_id: str | None = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class IntervalResult:
 
 
 @dataclass(frozen=True)
-class CheckResult:
+class CheckResult(Judged):
     station: str
     device: DeviceInfo
     samples: int
@@ -58,23 +59,11 @@ class CheckResult:
     round_trip_us: Latency
     """From sending a sample to an idle board until its reply is back: an upper bound of the latency."""
     link_recoveries: int
-    checks: Mapping[Aspect, str | None]
+    checks: Mapping[str, str | None]
     """Each aspect that was judged, with its first difference or None."""
     first_mismatch: Mismatch | None
     units: Mapping[str, str]
     intervals: tuple[IntervalResult, ...]
-
-    @property
-    def failures(self) -> dict[Aspect, str]:
-        return {aspect: reason for aspect, reason in self.checks.items() if reason is not None}
-
-    @property
-    def passed(self) -> bool:
-        return not self.failures
-
-    @property
-    def verdict(self) -> str:
-        return "pass" if self.passed else "fail"
 
 
 def check(
@@ -105,7 +94,7 @@ def judge(
     progress: Progress = silent,
 ) -> CheckResult:
     """Check a board through any feed. Each interval's `Trace` goes to `on_trace` and is then let go."""
-    checks: dict[Aspect, str | None] = dict.fromkeys(ASPECTS[:-1])
+    checks: dict[str, str | None] = dict.fromkeys(ASPECTS[:-1])
     units: dict[str, str] = {}
     intervals, mismatch = [], None
     latencies, round_trips = Tally(), Tally()

@@ -15,8 +15,10 @@ MAX_LATENCY_US = 1000.0
 class Tally:
     """How often each time has occurred. Clocks count whole ticks, so there are few different ones."""
 
-    def __init__(self) -> None:
+    def __init__(self, times_us: Floats | None = None) -> None:
         self._counts: Counter[float] = Counter()
+        if times_us is not None:
+            self.add(times_us)
 
     def add(self, times_us: Floats) -> None:
         """Count the times that are not NaN."""

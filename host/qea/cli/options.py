@@ -38,3 +38,11 @@ def add_out(parser: argparse.ArgumentParser, contents: str) -> None:
 
 def add_image(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--image", type=Path, metavar="FILE", help="a local stock MicroPython image (or set QEA_IMAGE)")
+
+
+def pairs(text: str) -> dict[str, str]:
+    """An argument type for lists such as up=D1,down=D2. The names are put in lower case."""
+    items = [item.partition("=") for item in text.split(",")]
+    if not all(name.strip() and value.strip() for name, _, value in items):
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE pairs with commas between them, found {text!r}")
+    return {name.strip().lower(): value.strip() for name, _, value in items}

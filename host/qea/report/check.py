@@ -1,50 +1,28 @@
-"""A check's result for the terminal, as JSON and as JUnit."""
-
-from typing import Any
+"""A check's result in words and tables."""
 
 from rich.console import RenderableType
-from rich.text import Text
 
 from qea.bench.check import CheckResult
 from qea.bench.compare import Flux, Mismatch
-from qea.bench.timing import Latency
 from qea.report.data import plain
-from qea.report.junit import junit_text
 from qea.report.text import number, table
+from qea.report.verdict import banner, device_line, document, failure_lines, spread_line
 
-CLOCKS = {
-    "host": "this computer's clock: it catches stalls, and says nothing about a board",
-    "emulated": "the emulated RP2040's cycle count and pins: not hardware",
-    "board": "the firmware's own ticks: a lower bound, with the round trip as an upper bound",
-    "analyzer": "a logic analyzer's capture",
-}
+__all__ = ["document", "terminal"]
+
 METHOD_ERROR = (
-    "The difference from eddy covariance is the method's own error, typically within 1% for one interval; "
-    "it is no part of the verdict."
+    "The difference is the method's own error, typically within 1% for a half hour, and no part of the verdict."
 )
 FLUX_HEADER = ("flux (x m/s)", "board", "reference", "eddy covariance", "difference")
 MISMATCH_HEADER = ("sample", "side", "w", "w_q", "open", "r_up", "r_down")
 
 
-def document(result: CheckResult) -> dict[str, Any]:
-    return {"verdict": result.verdict, "failures": result.failures, **plain(result)}
-
-
-def junit(result: CheckResult) -> str:
-    properties = {f"device.{key}": value for key, value in plain(result.device).items()}
-    properties |= {f"latency_us.{key}": value for key, value in plain(result.latency_us).items()}
-    properties |= {key: getattr(result, key) for key in ("max_latency_us", "station", "samples", "mismatches")}
-    return junit_text("qea check", {str(name): reason for name, reason in result.checks.items()}, properties)
-
-
 def terminal(result: CheckResult) -> list[RenderableType]:
-    style = "bold green" if result.passed else "bold red"
-    parts: list[RenderableType] = [Text.assemble((result.verdict.upper(), style), "  ", headline(result)), ""]
+    parts: list[RenderableType] = [banner(result, headline(result)), ""]
     parts += [table(["", ""], facts(result), left=2), ""]
     if rows := flux_rows(result):
         parts += [table(flux_header(result), rows), METHOD_ERROR]
-    if result.failures:
-        parts += ["", *(f"{aspect}: {reason}" for aspect, reason in result.failures.items())]
+    parts += failure_lines(result)
     if result.first_mismatch:
         mismatch = result.first_mismatch
         parts += ["", mismatch_title(mismatch), table(MISMATCH_HEADER, mismatch_rows(mismatch), left=2)]
@@ -58,25 +36,21 @@ def headline(result: CheckResult) -> str:
 
 
 def facts(result: CheckResult) -> list[tuple[str, str]]:
-    device, latency, count = result.device, result.latency_us, len(result.intervals)
+    latency, count = result.latency_us, len(result.intervals)
     short = sum(not interval.complete for interval in result.intervals)
     intervals = f"{count} interval{'s' * (count != 1)}" + (f" ({short} short)" if short else "")
     limit = f"limit {result.max_latency_us:g} us at {latency.judged_at}"
     rows = [
-        ("device", f"{device.name}, MicroPython {device.micropython}, build {device.build_id}"),
+        ("device", device_line(result.device)),
         ("samples", f"{result.samples:,} in {intervals}, {result.missing:,} missing"),
         ("mismatches", f"{result.mismatches:,}"),
-        ("latency", f"{spread(latency)}; {limit}" if latency.count else "not measured: no valve moved"),
+        ("latency", f"{spread_line(latency)}; {limit}" if latency.count else "not measured: no valve moved"),
     ]
     if result.round_trip_us.count:
-        rows.append(("round trip", spread(result.round_trip_us)))
+        rows.append(("round trip", spread_line(result.round_trip_us)))
     if result.link_recoveries:
         rows.append(("link", f"recovered {result.link_recoveries} times from lost or late frames"))
     return rows
-
-
-def spread(times: Latency) -> str:
-    return f"p50 {times.p50:.5g}, p99 {times.p99:.5g}, max {times.max:.6g} us ({times.clock} clock)"
 
 
 def flux_header(result: CheckResult) -> tuple[str, ...]:

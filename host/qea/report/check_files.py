@@ -13,6 +13,7 @@ from qea.report import check
 from qea.report.check_plots import CheckPlots
 from qea.report.data import json_text
 from qea.report.html import render_page
+from qea.report.verdict import CLOCKS, document, junit
 
 
 class CheckFiles:
@@ -30,10 +31,10 @@ class CheckFiles:
         )
 
     def finish(self, result: CheckResult) -> None:
-        page = render_page("check.html", result=result, words=check, figures=self._plots.figures(result))
+        page = render_page("check.html", result=result, words=check, clocks=CLOCKS, figures=self._plots.figures(result))
         write_file(self._folder / "report.html", page)
-        write_file(self._folder / "junit.xml", check.junit(result))
-        write_file(self._folder / "result.json", json_text(check.document(result)))
+        write_file(self._folder / "junit.xml", junit("qea check", result))
+        write_file(self._folder / "result.json", json_text(document(result)))
 
 
 @contextmanager

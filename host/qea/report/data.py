@@ -10,7 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-SCHEMA = 1
+from qea._version import RESULT_SCHEMA
 
 
 def plain(value: Any) -> Any:
@@ -32,7 +32,7 @@ def plain(value: Any) -> Any:
 
 def json_text(document: Mapping[str, Any]) -> str:
     """A result document, with its schema number first."""
-    return json.dumps({"schema": SCHEMA, **plain(document)}, indent=2, allow_nan=False) + "\n"
+    return json.dumps({"schema": RESULT_SCHEMA, **plain(document)}, indent=2, allow_nan=False) + "\n"
 
 
 def csv_cell(value: Any) -> Any:

@@ -1,0 +1,85 @@
+"""Latency from a logic analyzer's capture of the marker pin and the valves."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from qea.bench.check import DeviceInfo
+from qea.bench.timing import MAX_LATENCY_US
+from qea.devices.link import HOLD_PERIODS
+from qea.errors import InputError
+from qea.latency.baseline import Baseline
+from qea.latency.capture_files import Signal, read_capture
+from qea.latency.result import LatencyResult, characterize
+from qea.latency.timeline import Timeline
+from qea.method import Floats
+from qea.station import Station
+
+ROLES = ("marker", "up", "down")
+
+
+def judge_capture(
+    path: Path,
+    station: Station,
+    channels: Mapping[str, str] | None = None,
+    *,
+    via: str = "usb",
+    delay_us: float = 0.0,
+    max_latency_us: float = MAX_LATENCY_US,
+    baseline: Baseline | None = None,
+) -> LatencyResult:
+    """`channels` names the capture's channel for each of `ROLES`. `delay_us` is a delay that the station asks for."""
+    marker, up, down = _choose(path, read_capture(path), channels or {})
+    open_level = station.valves.active_high
+    due = marker.edges_to(True) + delay_us
+    if not len(due):
+        raise InputError(f"{path}: the marker never rises; set valves.marker_pin in the station file, and flash it")
+    period_us = float(np.median(np.diff(due))) if len(due) > 1 else 1e6 / station.sonic.rate_hz
+    edges = np.union1d(up.edges_us, down.edges_us)
+
+    # A sample's edges are those until the next one. But the board also shuts the valves when samples stop or the
+    # session ends, so after the marker has fallen, a closing edge counts only if samples go on.
+    following = np.append(due[1:], np.inf)
+    falls = np.append(marker.edges_to(False) + delay_us, np.inf)
+    fall = falls[np.searchsorted(falls, due)]
+    stops = following - due > HOLD_PERIODS * period_us
+    last_edge = _latest(edges, np.nextafter(following, 0))
+    last_opening = _latest(np.union1d(up.edges_to(open_level), down.edges_to(open_level)), np.nextafter(following, 0))
+    last_edge = np.where(stops, np.maximum(last_opening, _latest(edges, fall)), last_edge)
+    moved = last_edge >= due
+    settled = np.where(moved, last_edge, due)
+    valve = np.subtract(up.levels(settled) == open_level, down.levels(settled) == open_level, dtype=np.int8)
+
+    both = edges[(up.levels(edges) == open_level) & (down.levels(edges) == open_level)]
+    return characterize(
+        Timeline("analyzer", period_us, due - due[0], valve, np.where(moved, last_edge - due, np.nan)),
+        station=station.name,
+        device=DeviceInfo(path.name),
+        via=via,
+        missed=int(np.rint(np.diff(due) / period_us - 1).clip(min=0).sum()),
+        checks={"valves": f"up and down are open together at {both[0] / 1e6:.6f} s" if len(both) else None},
+        max_latency_us=max_latency_us,
+        baseline=baseline,
+    )
+
+
+def _latest(edges: Floats, until: Floats) -> Floats:
+    """The last edge at or before each time, or minus infinity."""
+    return np.append(-np.inf, edges)[np.searchsorted(edges, until, side="right")]
+
+
+def _choose(path: Path, signals: Mapping[str, Signal], channels: Mapping[str, str]) -> list[Signal]:
+    if unknown := set(channels) - set(ROLES):
+        raise InputError(f"--channels takes {', '.join(ROLES)}, not {min(unknown)}")
+    by_name = {name.lower(): signal for name, signal in signals.items()}
+    names = [channels.get(role, role).lower() for role in ROLES]
+    for name in names:
+        if name not in by_name:
+            raise InputError(
+                f"{path}: no channel {name!r} among {', '.join(signals) or 'none'}; "
+                "say which is which, as in --channels marker=D0,up=D1,down=D2"
+            )
+    if len(set(names)) < len(names):
+        raise InputError("--channels gives one channel two roles")
+    return [by_name[name] for name in names]

@@ -1,0 +1,90 @@
+"""The files of `qea latency --out`."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from vcd.writer import VCDWriter
+
+from qea.files import write_file
+from qea.latency.result import LatencyResult
+from qea.latency.timeline import Timeline
+from qea.report import latency
+from qea.report.data import json_text
+from qea.report.html import render_page
+from qea.report.plots import BLUE, GREEN, GREY, ORANGE, RED, new_figure
+from qea.report.verdict import document, junit
+
+_COLOURS = {"open": BLUE, "close": ORANGE, "reverse": GREEN}
+
+
+def write_latency_files(folder: Path, result: LatencyResult, active_high: bool = True) -> None:
+    plots = {"histogram": _histogram, "tail": _tail, "time": _over_time} if result.latency_us.count else {}
+    figures = {name: plot(result) for name, plot in plots.items()}
+    write_file(folder / "report.html", render_page("latency.html", result=result, words=latency, figures=figures))
+    write_file(folder / "valves.vcd", vcd_text(result.timeline, active_high))
+    write_file(folder / "junit.xml", junit("qea latency", result))
+    write_file(folder / "result.json", json_text(document(result)))
+
+
+def vcd_text(timeline: Timeline, active_high: bool = True) -> str:
+    """The valves' pins, and a marker that rises when a sample arrives and falls once its valves have moved."""
+    # PulseView makes a sample of every tick, so the ticks are no finer than the clock deserves.
+    timescale, per_us = ("1 us", 1) if timeline.clock in ("host", "board") else ("100 ns", 10)
+    text = io.StringIO()
+    with VCDWriter(text, timescale, date="", comment=f"qea latency, {timeline.clock} clock") as writer:
+        marker = writer.register_var("qea", "marker", "wire", 1, init=0)
+        up, down = (writer.register_var("qea", name, "wire", 1, init=int(not active_high)) for name in ("up", "down"))
+        now = 0
+        for arrival, valve, taken in zip(
+            timeline.arrival_us, timeline.valve, np.nan_to_num(timeline.latency_us), strict=True
+        ):
+            now = max(now + 1, round((arrival + 1000) * per_us))
+            writer.change(marker, now, 1)
+            now += round(taken * per_us)
+            writer.change(up, now, int((valve > 0) == active_high))
+            writer.change(down, now, int((valve < 0) == active_high))
+            now += 1
+            writer.change(marker, now, 0)
+        writer.close(now + 1000 * per_us)
+    return text.getvalue()
+
+
+def _axis(result: LatencyResult) -> str:
+    return f"latency in µs, {result.latency_us.clock} clock"
+
+
+def _histogram(result: LatencyResult) -> Figure:
+    figure, (axes,) = new_figure(height=3)
+    timeline, spread = result.timeline, result.latency_us
+    groups = [timeline.latency_us[which & ~np.isnan(timeline.latency_us)] for which in timeline.transitions.values()]
+    bins = np.linspace(spread.min - 0.5, spread.max + 0.5, 81).tolist()
+    axes.hist(groups, bins, stacked=True, color=list(_COLOURS.values()), label=list(_COLOURS))
+    if result.max_latency_us < 2 * spread.max:
+        axes.axvline(result.max_latency_us, color=RED, label="limit")
+    axes.set(xlabel=_axis(result), ylabel="valve movements")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def _tail(result: LatencyResult) -> Figure:
+    figure, (axes,) = new_figure(height=3)
+    times = np.sort(result.timeline.latency_us[~np.isnan(result.timeline.latency_us)]).clip(min=0.5)
+    axes.step(times, 1 - np.arange(len(times)) / len(times), color=BLUE, label="measured")
+    axes.axvline(result.max_latency_us, color=RED, label=f"limit: {result.max_latency_us:g} µs")
+    axes.axhline(0.01, color=GREY, ls=":", label="99th percentile")
+    axes.set(xscale="log", yscale="log", xlabel=_axis(result), ylabel="share at least this slow")
+    axes.xaxis.set_major_formatter("{x:g}")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def _over_time(result: LatencyResult) -> Figure:
+    figure, (axes,) = new_figure(height=3)
+    timeline = result.timeline
+    for name, which in timeline.transitions.items():
+        axes.plot(timeline.arrival_us[which] / 1e6, timeline.latency_us[which], ".", color=_COLOURS[name], label=name)
+    axes.set(xlabel="seconds", ylabel=_axis(result))
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure

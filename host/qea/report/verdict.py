@@ -1,0 +1,51 @@
+"""What the reports of a check and of a latency share."""
+
+from typing import Any
+
+from rich.text import Text
+
+from qea.bench.check import CheckResult, DeviceInfo
+from qea.bench.timing import Latency
+from qea.latency.result import LatencyResult
+from qea.report.data import plain
+from qea.report.junit import junit_text
+
+CLOCKS = {
+    "host": "this computer's clock: it catches stalls, and says nothing about a board",
+    "emulated": "the emulated RP2040's cycle count and pins: not hardware",
+    "board": "the firmware's own ticks: a lower bound, with the round trip as an upper bound",
+    "analyzer": "a logic analyzer's capture",
+}
+
+Result = CheckResult | LatencyResult
+
+
+def document(result: Result) -> dict[str, Any]:
+    """The JSON of a result: all but its sample-by-sample timeline."""
+    fields = {name: plain(value) for name, value in vars(result).items() if name != "timeline"}
+    return {"verdict": result.verdict, "failures": result.failures, **fields}
+
+
+def junit(suite: str, result: Result) -> str:
+    properties = {f"device.{key}": value for key, value in plain(result.device).items()}
+    properties |= {f"latency_us.{key}": value for key, value in plain(result.latency_us).items()}
+    properties |= {key: getattr(result, key) for key in ("max_latency_us", "station", "samples")}
+    return junit_text(suite, result.checks, {key: value for key, value in properties.items() if value is not None})
+
+
+def banner(result: Result, headline: str) -> Text:
+    return Text.assemble((result.verdict.upper(), "bold green" if result.passed else "bold red"), "  ", headline)
+
+
+def failure_lines(result: Result) -> list[str]:
+    return ["", *(f"{aspect}: {reason}" for aspect, reason in result.failures.items())] if result.failures else []
+
+
+def device_line(device: DeviceInfo) -> str:
+    if device.micropython is None:
+        return device.name
+    return f"{device.name}, MicroPython {device.micropython}, build {device.build_id}"
+
+
+def spread_line(times: Latency) -> str:
+    return f"p50 {times.p50:.5g}, p99 {times.p99:.5g}, max {times.max:.6g} us ({times.clock} clock)"

@@ -2,4 +2,6 @@
 
 They run as viper or as bytecode, allocate nothing, and keep every value within 31 bits. Positive and negative values
 round alike, because no decimal of fewer than 11 places lies halfway between two steps of a grid.
+
+A call takes about 6 us on an RP2040, so work is spread over a sentence's bytes and helpers rarely call each other.
 """

@@ -10,7 +10,6 @@ from viper import ptr32
 
 from qea.protocol.sonic import (
     BUFFER,
-    CAMPBELL_GAMMA_R,
     FAULT,
     FAULT_FRAMING,
     FAULT_STATUS,
@@ -23,14 +22,13 @@ from qea.protocol.sonic import (
     STATE,
     STATUS,
     TS,
+    TS_BIAS,
     UV_BIAS,
     W_BIAS,
     U,
-    V,
     W,
 )
 from sonics.sentence import accept, arm, begin, count, reject
-from sonics.units import from_sound_speed
 
 _DELIMITED = const(0)
 _BARE = const(1)
@@ -42,20 +40,28 @@ _RUNS = const(BUFFER + _RECORD)  # for each of the ten offsets, its last byte an
 
 
 @micropython.viper
-def _wind(word: int, range_code: int, bias: int) -> int:
-    """A count is 2 mm/s at range code 0, and half as much at each higher one. 1/4 mm/s is 128/125 steps."""
-    if word == 0x8000:
-        return 0
-    steps = (((word ^ 0x8000) - 0x8000) * (1024 >> range_code) + 62) // 125 + bias
-    return steps if steps > 0 and steps < 2 * bias else 0
+def _temperature(speed: int) -> int:
+    """Ts = c^2 / 401.856 - 273.15, from c in mm/s. In steps, c^2 / 401.856 is 2 speed^2 / 784875."""
+    high = speed >> 9  # speed^2 takes 38 bits: it is 512 upper + low^2
+    low = speed & 511
+    upper = high * (speed + low)
+    whole = upper // 784875
+    rest = ((upper - whole * 784875) << 10) + 2 * low * low
+    # 273.15 K is 279706 - 0.4 steps. With the half step that rounds, 0.9 of a step is added.
+    return (whole << 10) + (rest + 784875 * 9 // 10) // 784875 - 279706 + TS_BIAS
 
 
 @micropython.viper
 def _decode(p: ptr32) -> int:
+    """The winds and the diagnostic word. Returns how many records the counter has skipped."""
     diagnostic = p[BUFFER + 8] | p[BUFFER + 9] << 8
-    p[U] = int(_wind(p[BUFFER] | p[BUFFER + 1] << 8, diagnostic >> 10 & 3, UV_BIAS))
-    p[V] = int(_wind(p[BUFFER + 2] | p[BUFFER + 3] << 8, diagnostic >> 8 & 3, UV_BIAS))
-    p[W] = int(_wind(p[BUFFER + 4] | p[BUFFER + 5] << 8, diagnostic >> 6 & 3, W_BIAS))
+    for axis in range(3):
+        counts = ((p[BUFFER + 2 * axis + 1] ^ 0x80) << 8 | p[BUFFER + 2 * axis]) - 0x8000
+        bias = UV_BIAS if axis < 2 else W_BIAS
+        # A count is 2 mm/s, which is 1024/125 steps, at range code 0, and half as much at each higher one.
+        steps = (counts * (1024 >> (diagnostic >> (10 - 2 * axis) & 3)) + 62) // 125 + bias
+        if counts != -0x8000 and steps > 0 and steps < 2 * bias:
+            p[U + axis if axis < 2 else W] = steps
     if diagnostic >> 12:
         p[FAULT] = FAULT_STATUS
         p[STATUS] = diagnostic >> 12
@@ -94,7 +100,7 @@ def feed(p: ptr32, byte: int) -> int:
         p[BUFFER + held] = byte
         p[LENGTH] = held + 1
         if held == 7 and (byte != 0x80 or p[BUFFER + 6]):
-            p[TS] = int(from_sound_speed(340_000 - 0x8000 + ((byte ^ 0x80) << 8 | p[BUFFER + 6]), CAMPBELL_GAMMA_R))
+            p[TS] = int(_temperature(340_000 - 0x8000 + ((byte ^ 0x80) << 8 | p[BUFFER + 6])))
         if held < _RECORD - 1:
             return event
         skipped = int(_decode(p))

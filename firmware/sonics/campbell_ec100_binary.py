@@ -31,7 +31,6 @@ from qea.protocol.sonic import (
     U,
     W,
 )
-from sonics.campbell_signature import sign
 from sonics.sentence import arm, begin, count, settle
 from sonics.units import from_float
 
@@ -75,7 +74,8 @@ def feed(p: ptr32, byte: int) -> int:
         p[_FAILED] = 1 if event == DAMAGED and p[_FAILED] == 0 else 0
         return event
 
-    p[CHECK] = int(sign(p[CHECK], byte))
+    low = p[CHECK] & 0xFF
+    p[CHECK] = low << 8 | ((low << 1) + (low >> 7) + (p[CHECK] >> 8) + byte) & 0xFF
     if held & 3 == 1:
         p[BUFFER] = byte << 8 | previous
     elif held & 3 == 3:

@@ -30,7 +30,6 @@ from qea.protocol.sonic import (
     TAIL,
     WHOLE,
 )
-from sonics.campbell_signature import sign
 from sonics.decimals import next_field, store, take
 from sonics.sentence import accept, arm, begin, reject
 
@@ -97,7 +96,8 @@ def scan(p: ptr32, byte: int, counter_field: int, lenient: int) -> int:
         if lenient == 0:
             p[_OTHER_CHECK] = before
         return BODY_ENDED
-    p[CHECK] = int(sign(before, byte))
+    low = before & 0xFF
+    p[CHECK] = low << 8 | ((low << 1) + (low >> 7) + (before >> 8) + byte) & 0xFF
     if byte != 0x2C:  # ,
         return int(take(p, byte))
 

@@ -97,19 +97,6 @@ def store(p: ptr32, position: int) -> int:
 
 
 @micropython.viper
-def thousandths(p: ptr32) -> int:
-    """The size of the field times 1000, or -1 unless that is a whole number below a million."""
-    places = p[PLACES]
-    if p[FORM] & (HAS_DIGIT | HAS_EXCESS | HAS_OTHER) != HAS_DIGIT or p[WHOLE] > 999 or places > 3:
-        return -1
-    fraction = p[FRACTION]
-    while places < 3:
-        fraction *= 10
-        places += 1
-    return p[WHOLE] * 1000 + fraction
-
-
-@micropython.viper
 def hex_pair(p: ptr32) -> int:
     """The field's value if it is two upper-case hex digits, or else -1."""
     tail = p[TAIL]

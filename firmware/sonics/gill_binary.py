@@ -7,10 +7,10 @@ import micropython
 from viper import ptr32
 
 from qea.protocol.sonic import (
-    BODY_ENDED,
     BUFFER,
     CHECK,
     FAULT_FRAMING,
+    FIELD_ENDED,
     LENGTH,
     NOISE,
     NOTHING,
@@ -21,7 +21,7 @@ from sonics.sentence import begin, reject, settle
 
 @micropython.viper
 def scan(p: ptr32, byte: int, header: int, size: int) -> int:
-    """An event, or BODY_ENDED with the frame in BUFFER. `header` says whether `byte` could be a header byte."""
+    """An event, or FIELD_ENDED after each 16 bits of the body. `header` says whether `byte` could be a header byte."""
     held = p[LENGTH]
     restart = 0
     if header and byte == p[PREVIOUS]:
@@ -37,7 +37,7 @@ def scan(p: ptr32, byte: int, header: int, size: int) -> int:
     if held == 0:
         return NOTHING if header else NOISE
 
-    step = BODY_ENDED if held == size - 2 else NOTHING
+    step = FIELD_ENDED if held & 1 else NOTHING
     if held == 2:
         step = int(begin(p))
         p[CHECK] = 0

@@ -9,14 +9,16 @@ from micropython import const
 from viper import ptr32
 
 from qea.protocol.sonic import (
-    BODY_ENDED,
     BUFFER,
     CHECK,
     DAMAGED,
+    FIELD_ENDED,
     FLAGGED,
     GOOD,
     LENGTH,
+    NOTHING,
     OWN,
+    TS,
     UV_BIAS,
     W_BIAS,
     WIND_BITS,
@@ -25,9 +27,9 @@ from qea.protocol.sonic import (
     W,
 )
 from sonics.gill_binary import scan
-from sonics.gill_r3_status import judge, remember
+from sonics.gill_r3_status import judge, temperature
 from sonics.sentence import arm
-from sonics.units import from_word
+from sonics.units import from_hundredths
 
 _SHAPE = const(OWN)  # bit 0: no c or Ts; bit 1: a PRT; above those, the number of inputs
 _FAILING = const(OWN + 1)
@@ -45,21 +47,22 @@ def feed(p: ptr32, byte: int) -> int:
     words = 4 - (shape & 1) + (shape >> 1 & 1) + (shape >> 2)
 
     step = int(scan(p, byte, 1 if byte == 0xBA else 0, 5 + 2 * words))
-    if step == BODY_ENDED:
-        p[U] = int(from_word(p[BUFFER + 4] << 8 | p[BUFFER + 5], WIND_BITS, UV_BIAS))
-        p[V] = int(from_word(p[BUFFER + 6] << 8 | p[BUFFER + 7], WIND_BITS, UV_BIAS))
-        p[W] = int(from_word(p[BUFFER + 8] << 8 | p[BUFFER + 9], WIND_BITS, W_BIAS))
-        word = p[BUFFER + 10] << 8 | p[BUFFER + 11]
-        if shape & 1:
-            word = -32768
-        elif word >= 0xC000:  # only Celsius is signed, and no sound speed is this high
-            word -= 0x10000
-        judge(p, address, data, word)
-        return int(arm(p, p[CHECK]))
+    if step == FIELD_ENDED:
+        held = p[LENGTH]
+        word = p[BUFFER + held - 2] << 8 | byte
+        signed = (word ^ 0x8000) - 0x8000
+        if held == 4:
+            judge(p, address, byte)
+        elif held <= 8:
+            p[U if held == 6 else V] = int(from_hundredths(signed, WIND_BITS, UV_BIAS))
+        elif held == 10:
+            p[W] = int(from_hundredths(signed, WIND_BITS, W_BIAS))
+        elif held == 12 and shape & 1 == 0:
+            p[TS] = int(temperature(p, signed if word >= 0xC000 else word))  # only Celsius is signed
+        return int(arm(p, p[CHECK])) if held == 4 + 2 * words else NOTHING
     if step == GOOD or step == FLAGGED or step == DAMAGED:
         # At a wrong length every checksum fails, so a run of failures has to be believed.
         if step != DAMAGED or p[_FAILING]:
             p[_SHAPE] = shape
         p[_FAILING] = 1 if step == DAMAGED else 0
-        remember(p, step)
     return step

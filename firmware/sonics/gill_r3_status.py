@@ -8,28 +8,24 @@ from micropython import const
 from viper import ptr32
 
 from qea.protocol.sonic import (
+    COUNTER,
     FAULT,
     FAULT_POLAR,
     FAULT_STATUS,
-    FLAGGED,
-    GILL_GAMMA_R,
-    GOOD,
-    NOTHING,
-    OWN,
+    LAST_COUNTER,
     STATUS,
-    TS,
     TS_BIAS,
     TS_BITS,
 )
-from sonics.units import from_hundredths, from_sound_speed
+from sonics.units import from_sound_speed
 
-_MODE = const(OWN + 2)  # the formats keep the first two
-_NEXT_MODE = const(OWN + 3)
+# There is no counter, and its slots do what the mode needs: they pass a value on only from a whole sentence.
+_MODE = const(LAST_COUNTER)
+_NEXT_MODE = const(COUNTER)
 
 
 @micropython.viper
-def judge(p: ptr32, address: int, data: int, hundredths: int) -> int:
-    """Set the fault, and take Ts from the value that follows w, which is below -20000 if there is none."""
+def judge(p: ptr32, address: int, data: int) -> int:
     mode = data | 0x100 if address == 2 else p[_MODE]
     p[_NEXT_MODE] = mode
     if mode & 3:
@@ -37,19 +33,15 @@ def judge(p: ptr32, address: int, data: int, hundredths: int) -> int:
     elif address == 0:
         p[FAULT] = FAULT_STATUS
         p[STATUS] = data
-
-    # Sound speed and kelvin overlap, so until the mode is known only Celsius can be read.
-    kind = mode >> 4 & 3 if mode else 3
-    if kind == 1 and hundredths > 0:
-        p[TS] = int(from_sound_speed(10 * hundredths, GILL_GAMMA_R))
-    elif kind > 1:
-        p[TS] = int(from_hundredths(hundredths - 27315 if kind == 2 else hundredths, TS_BITS, TS_BIAS))
-    return NOTHING
+    return p[FAULT]
 
 
 @micropython.viper
-def remember(p: ptr32, event: int) -> int:
-    """Keep the mode only if its sentence passed the checksum."""
-    if event == GOOD or event == FLAGGED:
-        p[_MODE] = p[_NEXT_MODE]
-    return event
+def temperature(p: ptr32, hundredths: int) -> int:
+    """Ts from the value that follows w, in a sentence that has been judged."""
+    # Sound speed and kelvin overlap, so until the mode is known only Celsius can be read.
+    kind = p[_NEXT_MODE] >> 4 & 3 if p[_NEXT_MODE] else 3
+    if kind == 1:
+        return int(from_sound_speed(hundredths))
+    steps = ((hundredths - 27315 if kind == 2 else hundredths) * (1 << TS_BITS) + 50) // 100 + TS_BIAS
+    return steps if kind and steps > 0 and steps < 2 * TS_BIAS else 0

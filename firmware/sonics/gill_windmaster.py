@@ -14,17 +14,19 @@ from qea.protocol.sonic import (
     FIELD,
     FIELD_ENDED,
     FORM,
-    GILL_GAMMA_R,
+    FRACTION,
     HAS_DIGIT,
+    HAS_POINT,
     HAS_SIGN,
     NOTHING,
     OWN,
+    PLACES,
     STATUS,
     TAIL,
     TS,
     WHOLE,
 )
-from sonics.decimals import hex_pair, next_field, store, thousandths
+from sonics.decimals import hex_pair, next_field, store
 from sonics.gill_text import scan
 from sonics.units import from_sound_speed
 
@@ -54,17 +56,17 @@ def feed(p: ptr32, byte: int) -> int:
         if p[TAIL] != 0x4D:  # M
             fault = FAULT_UNITS if p[TAIL] >= 0x41 and p[TAIL] <= 0x5A else FAULT_LAYOUT
     elif field <= 7 and p[_STATUS_SEEN] == 0:
-        status = int(hex_pair(p))
+        status = -1 if p[FORM] & HAS_POINT else int(hex_pair(p))
         if status >= 0:
             p[_STATUS_SEEN] = 1
             # 0A (gain at its maximum) and 0B (retries were used) come with a valid wind.
             if status != 0 and status != 0x0A and status != 0x0B:
                 p[STATUS] = status
                 fault = FAULT_STATUS
-        elif p[WHOLE] >= 200:  # only its size tells a sound speed from a temperature
-            p[TS] = int(from_sound_speed(thousandths(p), GILL_GAMMA_R))
-        else:
+        elif p[WHOLE] < 200:  # only its size tells a temperature from a sound speed
             store(p, 3)
+        elif p[WHOLE] < 1000 and p[PLACES] == 2:
+            p[TS] = int(from_sound_speed(100 * p[WHOLE] + p[FRACTION]))
     if p[FAULT] == 0:
         p[FAULT] = fault
     return int(next_field(p))

@@ -2,7 +2,7 @@
 
 import micropython
 
-from qea.protocol.sonic import TS_BIAS, TS_BITS
+from qea.protocol.sonic import TS_BIAS
 
 
 @micropython.viper
@@ -14,29 +14,16 @@ def from_hundredths(value: int, bits: int, bias: int) -> int:
 
 
 @micropython.viper
-def from_sound_speed(speed: int, gamma_r: int) -> int:
-    """Ts = c^2 / (gamma R) - 273.15, exactly, from c in mm/s and gamma R in mJ/(kg K).
-
-    c^2 takes 38 bits, so this is a long division that carries each remainder on.
-    """
-    if speed < 200_000 or speed > 450_000:
+def from_sound_speed(speed: int) -> int:
+    """Gill's Ts = c^2 / 403 - 273.15, from c in cm/s. In steps, c^2 / 403 is 64 speed^2 / 251875."""
+    if speed < 20000 or speed > 45000:
         return 0
-    high = speed // 1000
-    low = speed - 1000 * high
-    carry = low * low // 1000
-    thousands = high * (speed + low) + carry
-    rest = low * low - 1000 * carry
-    kelvin = thousands // gamma_r
+    quarter = (speed >> 1) * ((speed + 1) >> 1)  # speed^2 itself would take 32 bits
+    whole = quarter // 251875
+    rest = (quarter - whole * 251875) << 8 | (speed & 1) << 6
     # 273.15 K is 279706 - 0.4 steps. With the half step that rounds, 0.9 of a step is added.
-    part = ((thousands - kelvin * gamma_r) << TS_BITS) + ((rest << TS_BITS) + 900 * gamma_r) // 1000
-    steps = (kelvin << TS_BITS) + part // gamma_r - 279706 + TS_BIAS
+    steps = (whole << 8) + (rest + 251875 * 9 // 10) // 251875 - 279706 + TS_BIAS
     return steps if steps > 0 and steps < 2 * TS_BIAS else 0
-
-
-@micropython.viper
-def from_word(word: int, bits: int, bias: int) -> int:
-    """From hundredths in 16 bits of two's complement."""
-    return int(from_hundredths((word ^ 0x8000) - 0x8000, bits, bias))
 
 
 @micropython.viper

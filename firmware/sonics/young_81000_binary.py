@@ -9,17 +9,17 @@ from micropython import const
 from viper import ptr32
 
 from qea.protocol.sonic import (
-    BEGUN,
     BUFFER,
     CHECK,
     DAMAGED,
     FAULT,
+    FAULT_FRAMING,
     FAULT_LAYOUT,
     FAULT_STATUS,
-    GOOD,
     LENGTH,
     NOISE,
     NOTHING,
+    OWN,
     STATE,
     STATUS,
     TS,
@@ -32,69 +32,75 @@ from qea.protocol.sonic import (
     V,
     W,
 )
-from sonics.sentence import accept, arm, begin, reject, settle
-from sonics.units import from_hundredths, from_word
+from sonics.sentence import arm, begin, reject, settle
+from sonics.units import from_hundredths
 
 _BODY = const(17)
 _IN_STEP = const(0)
-_DOUBTFUL = const(1)  # still counting bytes, but any offset that makes a good frame wins
+_DOUBTFUL = const(1)  # still counting bytes, but a good frame at another offset restarts the count
 _LOST = const(2)
+_POSSIBLE = const(OWN)
 
 
 @micropython.viper
-def _possible(p: ptr32) -> int:
-    kelvin = p[BUFFER + 6] << 8 | p[BUFFER + 7]
-    inputs = p[BUFFER + 8] | p[BUFFER + 10] | p[BUFFER + 12] | p[BUFFER + 14]
-    return 1 if kelvin >= 17000 and kelvin <= 37500 and inputs < 0x10 else 0
-
-
-@micropython.viper
-def _decode(p: ptr32) -> int:
-    begin(p)
-    p[U] = int(from_word(p[BUFFER] << 8 | p[BUFFER + 1], WIND_BITS, UV_BIAS))
-    p[V] = int(from_word(p[BUFFER + 2] << 8 | p[BUFFER + 3], WIND_BITS, UV_BIAS))
-    p[W] = int(from_word(p[BUFFER + 4] << 8 | p[BUFFER + 5], WIND_BITS, W_BIAS))
-    p[TS] = int(from_hundredths((p[BUFFER + 6] << 8 | p[BUFFER + 7]) - 27315, TS_BITS, TS_BIAS))
-    p[STATUS] = p[BUFFER + 16]
-    if p[STATUS]:
-        p[FAULT] = FAULT_STATUS
-    elif int(_possible(p)) == 0:
-        p[FAULT] = FAULT_LAYOUT
-    return int(arm(p, p[CHECK]))
-
-
-@micropython.viper
-def feed(p: ptr32, byte: int) -> int:
-    held = p[LENGTH]
-    state = p[STATE]
-    event = NOISE if state == _LOST else NOTHING
-    if held == _BODY:
-        event = int(reject(p, FAULT_LAYOUT)) if p[FAULT] == FAULT_LAYOUT else int(settle(p, byte))
-        if event == DAMAGED:
-            state += 1
-        else:
-            state = _IN_STEP if int(_possible(p)) else _DOUBTFUL
-        held = 0
-    elif state and byte == p[CHECK] and (state == _LOST or p[BUFFER + 16] == 0) and int(_possible(p)):
-        _decode(p)
-        event = int(accept(p))
-        state = _IN_STEP if event == GOOD else _DOUBTFUL
-        held = 0
-    elif held == 1 and byte == 0xCD and p[BUFFER + 16] == 0xAB:  # some firmware sends this header; as u it is -215 m/s
-        held = 0
-    elif state != _LOST:
-        held += 1
-        if held == 1:
-            event = BEGUN
-
+def _slide(p: ptr32, byte: int) -> int:
+    """Move the window on, and say whether it now holds a possible temperature and inputs."""
     p[CHECK] ^= p[BUFFER] ^ byte
     slot = BUFFER
     while slot < BUFFER + _BODY - 1:
         p[slot] = p[slot + 1]
         slot += 1
     p[slot] = byte
+    kelvin = p[BUFFER + 6] << 8 | p[BUFFER + 7]
+    inputs = p[BUFFER + 8] | p[BUFFER + 10] | p[BUFFER + 12] | p[BUFFER + 14]
+    return 1 if kelvin >= 17000 and kelvin <= 37500 and inputs < 0x10 else 0
+
+
+@micropython.viper
+def _body(p: ptr32, word: int, held: int) -> int:
+    """`word` is the last two of the frame's `held` bytes."""
+    signed = (word ^ 0x8000) - 0x8000
+    if held == 2 or held == 4:
+        p[U if held == 2 else V] = int(from_hundredths(signed, WIND_BITS, UV_BIAS))
+    elif held == 6:
+        p[W] = int(from_hundredths(signed, WIND_BITS, W_BIAS))
+    elif held == 8:
+        p[TS] = int(from_hundredths(word - 27315, TS_BITS, TS_BIAS))
+    elif held == _BODY:
+        p[STATUS] = word & 0xFF
+        if p[STATUS]:
+            p[FAULT] = FAULT_STATUS
+        elif p[_POSSIBLE] == 0:
+            p[FAULT] = FAULT_LAYOUT
+        return int(arm(p, p[CHECK]))
+    return NOTHING
+
+
+@micropython.viper
+def feed(p: ptr32, byte: int) -> int:
+    held = p[LENGTH]
+    state = p[STATE]
+    previous = p[BUFFER + _BODY - 1]
+    could_end = p[_POSSIBLE] if byte == p[CHECK] else 0
+    p[_POSSIBLE] = int(_slide(p, byte))
+    p[LENGTH] = 0
     if held == _BODY:
-        event = int(_decode(p))
-    p[STATE] = state
-    p[LENGTH] = held
+        # One byte late, a frame passes for a flagged one surprisingly often, but hardly ever with winds in range.
+        if p[W] == 0 or p[U] == 0 or p[V] == 0:
+            could_end = 0
+        event = int(reject(p, FAULT_LAYOUT)) if p[FAULT] == FAULT_LAYOUT else int(settle(p, byte))
+        if could_end:
+            p[STATE] = _IN_STEP
+        else:
+            p[STATE] = state + 1 if event == DAMAGED else _DOUBTFUL
+        return event
+    if could_end and (state == _LOST or (state == _DOUBTFUL and previous == 0)):
+        p[STATE] = _DOUBTFUL
+        return int(reject(p, FAULT_FRAMING)) if held else NOISE
+    if state == _LOST:
+        return NOISE
+    if held == 1 and previous == 0xAB and byte == 0xCD:  # some firmware sends this header; as u it is -215 m/s
+        return NOTHING
+    event = int(_body(p, previous << 8 | byte, held + 1)) if held else int(begin(p))
+    p[LENGTH] = held + 1
     return event

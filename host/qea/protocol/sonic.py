@@ -66,7 +66,3 @@ HAS_OTHER = 32  # a character that no number has there
 # Steps that the shared framing code hands to a format. `feed` never returns them.
 FIELD_ENDED = 7
 BODY_ENDED = 8
-
-# Ts = c^2 / (gamma R), with each maker's own constant in mJ/(kg K).
-GILL_GAMMA_R = 403_000
-CAMPBELL_GAMMA_R = 401_856

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from qea.protocol.sonic import CAMPBELL_GAMMA_R
 from qea.sonics.playback import (
     Integers,
     Playback,
@@ -19,6 +18,7 @@ from qea.sonics.playback import (
 )
 from qea.sonics.text import decimal, hexadecimal, lengths, lines, unless
 
+_GAMMA_R = 401.856
 _PER_UNIT = np.array([500.0, 1000.0, 2000.0, 4000.0])  # counts in 1 m/s, by range code
 _NO_VALUE = -32768
 _NO_DATA = 0xF03F
@@ -31,7 +31,7 @@ def csat3(samples: Samples) -> Playback:
     ranges = 3 - np.digitize(np.abs(samples.winds), 32767 / _PER_UNIT[:0:-1])
     per_unit = _PER_UNIT.take(ranges)
     winds = counts(samples.winds, per_unit)
-    speed = counts(sound_speed(samples.ts, CAMPBELL_GAMMA_R) - 340, 1000)
+    speed = counts(sound_speed(samples.ts, _GAMMA_R) - 340, 1000)
     samples = replace(samples, no_ts=samples.no_ts | (np.abs(speed) > 32767))
     diagnostic = ranges[0] << 10 | ranges[1] << 8 | ranges[2] << 6 | samples.index % 64
     words = [
@@ -40,7 +40,7 @@ def csat3(samples: Samples) -> Playback:
         np.where(samples.failed, _NO_DATA, diagnostic),
     ]
     sentences = frames(join(packed(np.vstack(words), "<u2"), b"\x55\xaa"))
-    return samples.carried(sentences, 11, winds / per_unit, sonic_temperature(340 + speed / 1000, CAMPBELL_GAMMA_R))
+    return samples.carried(sentences, 11, winds / per_unit, sonic_temperature(340 + speed / 1000, _GAMMA_R))
 
 
 def csat3b(samples: Samples) -> Playback:

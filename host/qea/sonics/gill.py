@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from qea.protocol.sonic import GILL_GAMMA_R
 from qea.sonics.playback import (
     Integers,
     Playback,
@@ -18,6 +17,7 @@ from qea.sonics.playback import (
 )
 from qea.sonics.text import decimal, hexadecimal, lengths, lines, unless
 
+_GAMMA_R = 403.0
 _ALL_PAIRS_FAILED = 7
 # Status data by address. Address 2 says UVW with Ts in deg C, and address 3 that there are no other inputs.
 _R3_STATUS = np.array([_ALL_PAIRS_FAILED, 0, 0x30, 0, 0, 0, 0])
@@ -36,10 +36,10 @@ def windmaster(samples: Samples) -> Playback:
 def windmaster_binary(samples: Samples) -> Playback:
     """Mode 8."""
     winds = counts(samples.winds, 100)
-    speed = np.where(samples.no_ts, 0, counts(sound_speed(samples.ts, GILL_GAMMA_R), 100))
+    speed = np.where(samples.no_ts, 0, counts(sound_speed(samples.ts, _GAMMA_R), 100))
     body = packed(np.vstack([np.where(samples.failed, _ALL_PAIRS_FAILED, 0), winds, speed]), "<u2")
     sentences = frames(join(b"\xb2\xb2", body, xor(body)))
-    return samples.carried(sentences, 12, winds / 100, sonic_temperature(speed / 100, GILL_GAMMA_R))
+    return samples.carried(sentences, 12, winds / 100, sonic_temperature(speed / 100, _GAMMA_R))
 
 
 def r3(samples: Samples) -> Playback:

@@ -66,13 +66,13 @@ def prepare(u: Floats | None, v: Floats | None, w: Floats, ts: Floats | None, fi
     )
 
 
-def sound_speed(ts: Floats, gamma_r: int) -> Floats:
-    """m/s, from deg C and a maker's gamma R in mJ/(kg K)."""
-    return np.sqrt((ts + ZERO_CELSIUS) * gamma_r / 1000)
+def sound_speed(ts: Floats, gamma_r: float) -> Floats:
+    """m/s, from deg C and a maker's gamma R in J/(kg K)."""
+    return np.sqrt((ts + ZERO_CELSIUS) * gamma_r)
 
 
-def sonic_temperature(speed: Floats, gamma_r: int) -> Floats:
-    return speed**2 * 1000 / gamma_r - ZERO_CELSIUS
+def sonic_temperature(speed: Floats, gamma_r: float) -> Floats:
+    return speed**2 / gamma_r - ZERO_CELSIUS
 
 
 def counts(values: Floats, per_unit: float | Floats) -> Integers:

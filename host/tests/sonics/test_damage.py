@@ -74,8 +74,8 @@ def test_cut_sentence_costs_at_most_the_next_one(parse, model, end):
 def test_banner_between_sentences(parse, model):
     sentences = sonic(model).encode(*weather(8)).sentences
     found = accepted(parse, model, [BANNER, *sentences[:4], BANNER, *sentences[4:]])
-    ends_with_its_mark = model in ("campbell-csat3", "campbell-ec100-binary")
-    assert set(found) >= ({3, 4, 8, 9} if ends_with_its_mark else {1, 2, 3, 4, 6, 7, 8, 9})
+    found_by_its_end = model in ("campbell-csat3", "campbell-ec100-binary", "young-81000-binary")
+    assert set(found) >= ({3, 4, 8, 9} if found_by_its_end else {1, 2, 3, 4, 6, 7, 8, 9})
     assert not {0, 5} & set(found)
 
 

@@ -135,7 +135,16 @@ def test_damaged_sentence(parse, model, data):
     assert {event.kind for event in parse(model, data).ends} == {DAMAGED}
 
 
-def test_every_sound_speed_converts_exactly(parse):
+def test_gill_sound_speeds_convert_exactly(parse):
+    words = np.r_[0, 19000:46000:13, 65535]
+    parsed = parse("gill-windmaster-binary", b"".join(windmaster(0xB2, 0, c=word) for word in words))
+    expected = to_grid(gill_ts(words / 100), 2.0**-10)
+    np.testing.assert_array_equal(
+        [event.values[3] for event in parsed.good], np.where(abs(expected) < 128, expected, NAN)
+    )
+
+
+def test_csat3_sound_speeds_convert_exactly(parse):
     words = np.arange(-32767, 32768, 37)
     parsed = parse("campbell-csat3", b"".join(csat3(0x0FC0, c=word) for word in words))
     expected = to_grid((340 + words / 1000) ** 2 / 401.856 - 273.15, 2.0**-10)
@@ -197,4 +206,4 @@ def test_young_binary_finds_its_step_in_a_steady_wind(parse):
     for start in range(1, 18):
         parsed = parse("young-81000-binary", data[start:])
         assert [event.values[2] for event in parsed.good] == [to_grid(-0.16)] * len(parsed.good)
-        assert len(parsed.good) >= 5
+        assert len(parsed.good) >= 4

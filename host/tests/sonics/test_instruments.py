@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from qea.build.compiler import compile_modules
 from qea.errors import InputError
 from qea.protocol.sonic import DAMAGED, FLAGGED
 from qea.station import load_station
-from support.sonics import MODELS, gill_line, sonic, weather
+from support.sonics import MODELS, gill_line, sonic, source, weather
 
 
 @pytest.mark.parametrize(
@@ -39,6 +40,13 @@ def test_delays(model, keys, delay_ms, wire_ms):
     instrument = sonic(model, **keys)
     assert instrument.delay_s == (delay_ms and pytest.approx(delay_ms / 1000))
     assert instrument.wire_s == pytest.approx(wire_ms / 1000, abs=1e-5)
+
+
+def test_parsers_compile_for_a_pico():
+    modules = source(viper=True).modules
+    compiled = compile_modules(modules, "armv6m")
+    assert {sonic(model).module.replace(".", "_") for model in MODELS} < set(compiled)
+    assert all(code[2] >> 2 == 4 for name, code in compiled.items() if name.startswith("sonics_"))  # holds armv6m code
 
 
 def advice(parse, model, data):

@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
 
 
 def guess_encoding(head: bytes) -> str:
@@ -38,8 +39,21 @@ def guess_encoding(head: bytes) -> str:
     return "utf-8"
 
 
+def check_encoding(name: str) -> None:
+    """Refuse what is not the name of a text encoding."""
+    try:
+        b"ab\xff\0".decode(name, errors="replace")
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding {name}: no such encoding; expected a name such as utf-8, cp1251 or gbk") from None
+
+
 def read_text(path: Path, encoding: str | None = None) -> str:
     """A small text file, whole, with its line ends as LF."""
+    return decode_text(read_bytes(path), encoding)
+
+
+def read_bytes(path: Path) -> bytes:
+    """A small file, whole."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
@@ -47,7 +61,16 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path}: larger than {MAX_TEXT_BYTES >> 20} MiB; is it the right file?")
-    text = data.decode(encoding or guess_encoding(data), errors="replace")
+    return data
+
+
+def decode_text(data: bytes, encoding: str | None = None) -> str:
+    """`data` as text, with its line ends as LF. Where UTF-8 and Windows-1252 are mixed, each is read as itself."""
+    guess = encoding or guess_encoding(data)
+    if not encoding and guess in ("utf-8", "utf-8-sig", "cp1252"):
+        text = data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
+    else:
+        text = data.decode(guess, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 

@@ -7,16 +7,31 @@ from qea.cli.options import positive
 from qea.recordings import ReadOptions
 from qea.resources import bundled_recording
 
+_MARKS = {"point": ".", "comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+
 
 def add_recordings(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="*", type=Path, metavar="FILES", help="recordings (default: the bundled one)")
+    parser.add_argument(
+        "files", nargs="*", type=Path, metavar="FILES", help="files, folders or globs (default: the bundled recording)"
+    )
     group = parser.add_argument_group("reading recordings")
     group.add_argument("--samples", type=positive(int), metavar="N", help="use the first N samples only")
     group.add_argument(
-        "--columns", type=_columns, default={}, metavar="w=3,ts=4", help="columns, by name or by position from 1"
+        "--columns", type=_pairs, action=_Merge, metavar="w=3,ts=4", help="columns, by name or by position from 1"
+    )
+    group.add_argument(
+        "--units",
+        type=_pairs,
+        action=_Merge,
+        metavar="w=cm/s,ts=K",
+        help="units, where the files lack or misstate them",
     )
     group.add_argument("--rate", type=positive(float), metavar="HZ", help="sample rate, where the files do not give it")
     group.add_argument("--align", action="store_true", help="align intervals to the clock, not to the first sample")
+    group.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read a date such as 01/02/2024")
+    group.add_argument("--decimal", type=_mark, metavar="MARK", help="point or comma: how to read 1,234")
+    group.add_argument("--delimiter", type=_mark, metavar="MARK", help="a character, tab or space (default: detected)")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or gbk (default: detected)")
 
 
 def recording_paths(args: argparse.Namespace) -> list[Path]:
@@ -24,11 +39,44 @@ def recording_paths(args: argparse.Namespace) -> list[Path]:
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
-    return ReadOptions(columns=args.columns, rate_hz=args.rate, samples=args.samples, align=args.align)
+    return ReadOptions(
+        columns=args.columns or {},
+        rate_hz=args.rate,
+        samples=args.samples,
+        align=args.align,
+        units=args.units or {},
+        date_order=args.date_order,
+        decimal=args.decimal,
+        delimiter=args.delimiter,
+        encoding=args.encoding,
+    )
 
 
-def _columns(text: str) -> dict[str, str]:
-    pairs = [item.partition("=") for item in text.split(",")]
-    if not all(name.strip() and column.strip() for name, _, column in pairs):
+class _Merge(argparse.Action):
+    """Repeating the option adds to it."""
+
+    def __call__(self, parser: object, namespace: argparse.Namespace, pairs: object, option: object = None) -> None:
+        assert isinstance(pairs, dict)
+        setattr(namespace, self.dest, (getattr(namespace, self.dest) or {}) | pairs)
+
+
+def _pairs(text: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    name = ""
+    for item in text.split(","):
+        if "=" in item:
+            name, _, value = (part.strip() for part in item.partition("="))
+            if (name := name.lower()) in pairs:
+                raise argparse.ArgumentTypeError(f"{name} is given twice in {text!r}")
+            pairs[name] = value
+        elif name and item.strip():  # a column's name may hold a comma, as Campbell's wind(1,3) does
+            pairs[name] += f",{item.rstrip()}"
+        elif item.strip():
+            pairs[""] = item
+    if not pairs or not all(name and value for name, value in pairs.items()):
         raise argparse.ArgumentTypeError(f"expected pairs such as w=3,ts=4, found {text!r}")
-    return {name.strip().lower(): column.strip() for name, _, column in pairs}
+    return pairs
+
+
+def _mark(text: str) -> str:
+    return _MARKS.get(text.lower(), text)

@@ -88,7 +88,7 @@ def choose_columns(name: str, sheet: Sheet, given: Mapping[str, int | None], tim
     taken = {*times, *given.values()}
     free = [at for at, column in enumerate(columns) if column.kind == "number" and at not in taken]
     meanings = _meanings(columns, free)
-    if "w" not in given and len(free) == 1 and not any(column.name for column in columns):
+    if "w" not in given and len(free) == 1 == len(columns) - len(times) and not any(it.name for it in columns):
         meanings[free[0]] = Meaning("w", (0, 0), ())
     for quantity in ("w", "u", "v", "ts", "co2", "h2o"):
         kinds = ("ts", "sos") if quantity == "ts" else (quantity,)

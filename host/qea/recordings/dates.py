@@ -14,6 +14,8 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 OPEN_DATE = re.compile(r"(?<![\d/.:-])(\d\d?)([/-])(\d\d?)\2(?:\d{4}|\d\d)(?![\d/-])")
 """A date whose first field could be the day or the month."""
 
+SPREADSHEET_DAYS = 25569  # from their day zero to 1970
+
 _EPOCH = datetime(1970, 1, 1)
 _YEARS = range(1900, 2200)
 _CLOCK = re.compile(
@@ -74,6 +76,13 @@ def parse_time(text: str, order: DateOrder = "dmy") -> tuple[Kind, int] | None:
         return "clock", time
     day = _parse_date(text[: clock.start()], order)
     return None if day is None else ("stamp", day + time)
+
+
+def serial_time(text: str) -> int | None:
+    """A date that a spreadsheet saved as its count of days, to the second."""
+    if not re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
+        return None
+    return round((float(text.replace(",", ".")) - SPREADSHEET_DAYS) * 86400) * SECOND
 
 
 def _fraction(digits: str) -> int:

@@ -71,6 +71,10 @@ def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, tuple
     def is_name(cell: str) -> bool:
         return cell.casefold() in given or meaning(cell) is not None or cell in ("TIMESTAMP", "TMSTAMP", "DATAH")
 
+    def is_header(texts: Sequence[str]) -> bool:
+        cells = (cell for text in texts[:50] for cell in re.split(r'[,;\s"]+', text)[:64])
+        return any(is_name(cell) or cell in ("TOA5", "TOACI1") for cell in cells)
+
     for chunk in lines:
         head += chunk
         texts = _unwrapped(lines.decode(head))
@@ -84,12 +88,14 @@ def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, tuple
             break
         if len(head) > MAX_HEADER_BYTES:
             raise NotARecording(f"{name}: no rows of numbers within the limit of {MAX_HEADER_BYTES >> 20} MiB")
+    if layout and not any(layout.names) and len(layout.sample) < 3 and is_header(texts[layout.body :]):
+        layout = None  # the numbers are a title's
     if layout is None:
         if lines.stream.damage:
             raise NoRecords(f"{name}: no records: the packed file is {lines.stream.damage}; copy it again")
         if not any(text.strip() for text in texts):
             raise NoRecords(f"{name}: no records: the file is empty")
-        if any(is_name(cell) for text in texts[:50] for cell in re.split(r'[,;\s"]+', text)[:64]):
+        if is_header(texts):
             raise NoRecords(f"{name}: no records below its header")
         raise NotARecording(f"{name}: no rows of numbers in it; is it a recording?")
     body = "\n".join(texts[layout.body :]) + "\n" * head.endswith((b"\n", b"\r", b"\0"))

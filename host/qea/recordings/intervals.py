@@ -111,7 +111,7 @@ class _Run:
             series.get("u"),
             series.get("v"),
             scalars,
-            {use.quantity: use.unit for use in self._file.converter.uses() if use.quantity in scalars and use.unit},
+            {use.quantity: use.unit for use in self._file.uses if use.quantity in scalars and use.unit},
             to_datetime(self._start + round(self._first * SECOND / self._rate)) if self._dated else None,
             self._source,
             fresh=self._first == 0,

@@ -49,6 +49,10 @@ class Joiner:
                 step = None
             steps[0] = step or 0
             slots = steps.cumsum() + (self._slot if step else 0)
+            if lost := int(steps.sum()) - len(steps) + (not step):
+                file.losses.add(
+                    "samples lost in gaps", f"the gap before {time_text(rows.times[np.argmax(steps > 1)])}", lost
+                )
             self._file, self._slot, self._time = file, int(slots[-1]), int(rows.times[-1])
             self._remember(rows)
             values = {key: values for key, values in rows.values.items() if key != COUNTER}
@@ -105,7 +109,7 @@ class Joiner:
 
     def _same_units(self, file: FileReading) -> bool:
         """A scalar in another unit must not share an interval with the old one."""
-        units = {use.quantity: "".join(filter(str.isalnum, use.unit)) for use in file.converter.uses()}
+        units = {use.quantity: "".join(filter(str.isalnum, use.unit)) for use in file.uses}
         changed = [key for key, unit in units.items() if unit and self._units.get(key) not in (None, "", unit)]
         self._units = units
         if changed:

@@ -16,6 +16,7 @@ from qea.recordings.units import bare_unit, known_unit
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _PROBE_ROWS = 12
+_SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|mean|average|avg|mittelwert|median|min|max|std|stdev)\W*")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)+|%+|//)\s*")
 
 
@@ -47,6 +48,11 @@ def cell_kind(cell: str) -> Kind | None:
 
 def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line))
+
+
+def is_summary(cell: str) -> bool:
+    """Whether a row that starts with `cell` holds totals or means."""
+    return bool(_SUMMARY.fullmatch(cell))
 
 
 def find_layout(

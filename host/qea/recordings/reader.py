@@ -21,14 +21,14 @@ from qea.recordings.values import ColumnUse, Converter
 _ROWS_FOR_RATE = 8000
 
 
-@dataclass
+@dataclass(slots=True)
 class FileReading:
     """One file while it is read, and what was learnt from it."""
 
     entry: Entry
     format: str
     losses: Losses
-    converter: Converter
+    uses: Sequence[ColumnUse] = ()
     time_column: ColumnUse | None = None
     rate_hz: float = 0.0
     rate_from: str = ""
@@ -52,7 +52,7 @@ class Reader:
                     choice, stamps = interpret(name, sheet, self._options)
                     notes = choice.notes
                     converter = Converter(name, sheet.columns, choice, self._options.units, losses)
-                    file = FileReading(entry, sheet.format, losses, converter)
+                    file = FileReading(entry, sheet.format, losses)
                     used = {*choice.quantities.values(), choice.diagnostic, *(stamps.columns if stamps else ())}
                     # Record numbers tell repeats from new rows only where stamps cannot, and reading them takes time.
                     counter = choice.counter if stamps and _is_coarse(sheet, stamps) else None
@@ -65,6 +65,7 @@ class Reader:
                     )
                     for stretch in self._timed(index, file, sheet, stamps, filter(len, blocks), notes):
                         self._tell(name, notes)
+                        file.uses = converter.uses()
                         yield file, stretch
             finally:
                 self._tell(name, notes)

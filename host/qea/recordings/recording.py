@@ -1,11 +1,18 @@
 """The one type that every format is read into."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from qea.errors import InputError
+from qea.files import check_encoding
 from qea.method import Floats
 from qea.recordings.dates import DateOrder
+from qea.recordings.limits import MAX_RATE_HZ, MIN_RATE_HZ
+from qea.recordings.units import DURATIONS, SPEEDS, TEMPERATURES, known_unit
+
+_UNITS = dict.fromkeys(("u", "v", "w", "sos"), (*SPEEDS,)) | {"ts": (*TEMPERATURES, "m/s"), "time": (*DURATIONS,)}
 
 
 @dataclass(frozen=True)
@@ -53,3 +60,17 @@ class ReadOptions:
     delimiter: str | None = None
     """One character. A space stands for any run of blanks."""
     encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for key, unit in self.units.items():
+            allowed = _UNITS.get(key)
+            if allowed and known_unit(unit) not in allowed:
+                raise InputError(f"--units {key}={unit}: expected one of {', '.join(allowed)}")
+        if self.rate_hz is not None and not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
+            raise InputError(f"--rate {self.rate_hz:g}: outside the limits of {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal {self.decimal}: expected point or comma")
+        if self.delimiter is not None and not re.fullmatch(r"[\t !#-*,/:;<-@\\^_|~]", self.delimiter):
+            raise InputError(f"--delimiter {self.delimiter}: expected tab, space or one mark such as , ; or |")
+        if self.encoding is not None:
+            check_encoding(self.encoding)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from qea.errors import InputError
 from qea.recordings.arrow import to_numpy
-from qea.recordings.dates import DateOrder, parse_time
-from qea.recordings.layout import Layout, cell_kind, is_comment
+from qea.recordings.dates import DateOrder, parse_time, serial_time
+from qea.recordings.layout import Layout, cell_kind, is_comment, is_summary
 from qea.recordings.limits import MAX_UNREADABLE_LINES
 from qea.recordings.lines import SPACES, Lines, split_cells
 from qea.recordings.names import meaning
@@ -24,7 +24,6 @@ from qea.recordings.units import known_unit
 _FEW_LINES = 128  # so few are parsed here sooner than Arrow is imported or called
 _NULLS = [spell(word) for word, spell in product(MISSING_WORDS, (str.lower, str.upper))]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,9})?)?")
-_SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|mean|average|avg|mittelwert|median|min|max|std|stdev)\W*")
 
 
 def parse_column(cells: Sequence[str], kind: Kind, decimal: str, order: DateOrder) -> NDArray[Any]:
@@ -32,8 +31,12 @@ def parse_column(cells: Sequence[str], kind: Kind, decimal: str, order: DateOrde
     if kind in ("number", "text"):
         return np.array([parse_number(cell, decimal) for cell in cells], dtype=float)
     kinds = (kind, "date") if kind == "stamp" else (kind,)
-    times = {cell: parse_time(cell or "", order) for cell in set(cells)}
-    return np.array([time[1] if (time := times[cell]) and time[0] in kinds else NO_TIME for cell in cells], np.int64)
+    times = {}
+    for cell in set(cells):
+        time = parse_time(cell, order)
+        # Among stamps with fractions, a spreadsheet takes only the whole seconds for dates.
+        times[cell] = time[1] if time and time[0] in kinds else (kind == "stamp" and serial_time(cell)) or NO_TIME
+    return np.array([times[cell] for cell in cells], np.int64)
 
 
 class RowReader:
@@ -170,7 +173,7 @@ class RowReader:
             return None
         kinds = [cell_kind(cells[at]) for at in self._kinds if at < len(cells)]
         whole = layout.least <= len(cells) and not any(cells[len(layout.names) :])
-        if whole and "text" not in kinds and not _SUMMARY.fullmatch(cells[0]) and not is_comment(text):
+        if whole and "text" not in kinds and not is_summary(cells[0]) and not is_comment(text):
             self._unreadable, self._below_names = 0, False
             return cells
         self._unreadable += 1
@@ -182,7 +185,7 @@ class RowReader:
         if self._is_header(cells, place):
             return None
         values = sum(cell_kind(cell) not in ("text", None) for cell in cells[:64])
-        if is_comment(text) or _SUMMARY.fullmatch(cells[0]) or not (values or (whole and len(cells) == 1)):
+        if is_comment(text) or is_summary(cells[0]) or not (values or (whole and len(cells) == 1)):
             self._losses.add("lines that are not data, skipped", place)
             return None
         if whole:

@@ -47,7 +47,7 @@ class Losses:
     def report(self, name: str) -> None:
         for cause, count in self.counts.items():
             place = self._places[cause]
-            warn(f"{name}: {cause}: {count}" + (f" ({'first at ' * (count > 1)}{place})" if place else ""))
+            warn(f"{name}: {cause}: {count}" + (f" ({'first: ' * (count > 1)}{place})" if place else ""))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from qea.errors import InputError
 from qea.method import Floats
 from qea.recordings.columns import label, unit_of
+from qea.recordings.dates import SPREADSHEET_DAYS
 from qea.recordings.names import words
 from qea.recordings.sheet import DAY, NO_TIME, SECOND, Cells, Column, Ints
 from qea.recordings.units import DURATIONS, known_unit
@@ -41,7 +42,7 @@ _PARTS = {
     "nano": ("ns", "nsec", "nanosecond", "nanoseconds"),
 }
 _FRACTIONS = {"milli": 10**6, "micro": 10**3, "nano": 1}
-_EXCEL_DAYS, _MATLAB_DAYS = 25569, 719529  # from their day zero to 1970
+_MATLAB_DAYS = 719529  # from its day zero to 1970
 _LATEST = 7e18  # about 2190; differences of times must fit 64 bits
 _EARLIEST = -2e18
 
@@ -147,7 +148,7 @@ def _from_number(columns: Sequence[Column], at: int, given_unit: str) -> Stamps:
                 return Stamps([at], lambda cells, scale=10**digits: _compact(cells[at] / scale))  # type: ignore[misc]
         if 1.95e11 < size < 2.2e11:
             return Stamps([at], lambda cells: _compact(cells[at] * 100))
-        for zero in (_EXCEL_DAYS, _MATLAB_DAYS):
+        for zero in (SPREADSHEET_DAYS, _MATLAB_DAYS):
             if unit in ("", "d") and 7000 < size - zero < 40_000 and step < 1e-4:
                 return Stamps([at], lambda cells, zero=zero: _scaled(cells[at] - zero, DAY, 10**5))  # type: ignore[misc]
     for epoch_unit in ("s", "ms", "us", "ns"):

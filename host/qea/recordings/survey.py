@@ -11,6 +11,7 @@ from qea.errors import InputError, warn
 from qea.recordings.columns import Choice, choose_columns, given_columns
 from qea.recordings.dates import DateOrder, proven_order, time_in_name
 from qea.recordings.formats import members_of, sheet_of
+from qea.recordings.names import words
 from qea.recordings.recording import ReadOptions
 from qea.recordings.sheet import DAY, NO_TIME, SECOND, Losses, NoRecords, NotARecording, Sheet
 from qea.recordings.sources import Source, expand_paths, open_source
@@ -83,7 +84,13 @@ def _look_into(source: Source, options: ReadOptions, passed: list[NotARecording]
 
 
 def _entry(source: Source, sheet: Sheet, options: ReadOptions) -> Entry:
-    _, stamps = interpret(str(source), sheet, options)
+    choice, stamps = interpret(str(source), sheet, options)
+    if not source.named and "w" not in options.columns:
+        wind = sheet.columns[choice.quantities["w"]].name
+        if {"mean", "avg"} & set(words(wind)):
+            raise NotARecording(f"{source}: {wind} is an average, not raw wind")
+        if {"w_q", "valve"} <= {column.name for column in sheet.columns}:
+            raise NotARecording(f"{source}: a trace that the bench wrote")
     times = stamps.times({at: sheet.columns[at].sample for at in stamps.columns}) if stamps else np.empty(0, np.int64)
     times = times[times != NO_TIME]
     first = int(times[abs(times - np.sort(times)[len(times) // 2]) < DAY][0]) if len(times) else None

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from qea.errors import InputError
 from qea.files import read_text
-from qea.recordings.dates import OPEN_DATE, DateOrder, open_dates, parse_time, proven_order, to_datetime
+from qea.recordings.dates import OPEN_DATE, DateOrder, open_dates, parse_time, proven_order, serial_time, to_datetime
 from qea.recordings.formats import members_of, refuse_unread
-from qea.recordings.layout import cell_kind, is_comment
+from qea.recordings.layout import cell_kind, is_comment, is_summary
 from qea.recordings.lines import SPACES, split_cells
 from qea.recordings.numbers import decimal_mark, parse_number, reads_both_ways
 from qea.recordings.sheet import check_width
@@ -69,6 +69,8 @@ class Table:
                 f"{self.place(row, column)} could have the day or the month first; "
                 "give --date-order dmy or mdy, or write dates like 2024-06-30"
             )
+        if clock is None and (serial := serial_time(text)):
+            return to_datetime(serial)
         time = parse_time(text, order or "dmy")
         if time is None or time[0] not in ("date", "stamp"):
             raise InputError(f"{self.place(row, column)} is not a date; write it like 2024-06-30 12:00")
@@ -94,7 +96,7 @@ def read_table(
     date_order: DateOrder | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """A delimited text file with a header, whole. Titles, comments, blank rows and repeated headers are left out.
+    """A delimited text file with a header, whole. Titles, comments, blank rows, totals and repeated headers go.
 
     `is_name` knows some of the names that the header may have, and so tells it from titles. Messages name the
     options `--decimal` and `--date-order`, which a command passes on as `decimal` and `date_order`.
@@ -113,12 +115,12 @@ def read_table(
     check_width(str(path), len(names))
     names[0] = names[0].lstrip("# ")
     header, units = [rows[at].cells], [""] * len(names)
-    if body and not _values(body[0]) and any(known_unit(cell) or cell[:1] in ("[", "(") for cell in body[0].cells):
+    if body and _is_units(body[0], body[1:2]):
         header.append(body[0].cells)
         units = [*map(bare_unit, body[0].cells), *units]
     kept = []
     for row in body:
-        if row.cells in header or is_comment(row.cells[0]):
+        if row.cells in header or is_comment(row.cells[0]) or (is_summary(row.cells[0]) and row in body[-3:]):
             continue
         if any(row.cells[len(names) :]):
             advice = "; if its numbers have decimal commas, save it with semicolons" * (delimiter == ",")
@@ -162,6 +164,18 @@ def _split(path: Path, text: str, delimiter: str) -> list[Row]:
 
 def _values(row: Row) -> int:
     return sum(cell_kind(cell) not in ("text", None) for cell in row.cells[:64])
+
+
+def _is_units(row: Row, below: Sequence[Row]) -> bool:
+    """A row without values that has a unit, or only text where the next has values."""
+    above_values = [
+        cell
+        for next_row in below
+        for cell, value in zip(row.cells, next_row.cells, strict=False)
+        if cell and cell_kind(value) not in ("text", None)
+    ]
+    unit = any(known_unit(cell) or cell[:1] in ("[", "(") for cell in row.cells)
+    return not _values(row) and (unit or (bool(above_values) and "text" in map(cell_kind, above_values)))
 
 
 def _header_row(rows: Sequence[Row], is_name: Callable[[str], bool]) -> int | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,9 @@ class ColumnUse:
     """The unit after conversion."""
 
 
+_use = lru_cache(maxsize=256)(ColumnUse)  # the files of a season share them
+
+
 class Converter:
     """Turns one file's blocks into quantities. A unit that is not stated is judged by the first values."""
 
@@ -50,7 +54,7 @@ class Converter:
         for key, at in self._choice.quantities.items():
             stated = self._units.get(key) or self._stated(key)
             unit = "m/s" if key in WIND else "degC" if key in ("ts", "sos") else stated
-            uses.append(ColumnUse("ts" if key == "sos" else key, label(self._columns, at), at + 1, stated, unit))
+            uses.append(_use("ts" if key == "sos" else key, label(self._columns, at), at + 1, stated, unit))
         return uses
 
     def convert(self, cells: Cells) -> dict[str, Floats]:
@@ -95,7 +99,7 @@ class Converter:
         unit = known_unit(stated)
         if unit in SPEEDS:
             return unit
-        if key == "w" and (unit not in ("", "ms") or "/" in stated or key in self._given):
+        if key == "w" and (unit not in ("", "ms") or "/" in stated):
             raise InputError(
                 f"{self._name}: {column} is in {stated}, which is no known speed; "
                 "give --units w=m/s (or cm/s, mm/s, km/h), or another column with --columns"
@@ -116,8 +120,6 @@ class Converter:
         stated, typical = self._stated(key), float(np.median(values))
         unit, column = known_unit(stated), label(self._columns, self._choice.quantities[key])
         if key in self._given or "ts" in self._given:
-            if unit not in (*TEMPERATURES, *SPEEDS):
-                raise InputError(f"--units {key}={stated}: expected degC, K, degF, or m/s for the speed of sound")
             return unit
         speed = unit if unit in SPEEDS else "m/s"
         if (key == "sos" or unit in SPEEDS) and 270 < typical * SPEEDS[speed] < 400:

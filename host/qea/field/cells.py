@@ -14,7 +14,7 @@ from qea.recordings.table import Row, Table
 _FILL_VALUES = (-9999, -999, -6999, -7999)
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T_ ]?(\d\d)(\d\d)(\d\d)?(?:\.0)?")
 _OFFSET = re.compile(r"(?i):\d\d(?:[.,]\d+)?\s*(?:[ap]m\s*)?(?:z|utc|gmt|[-+]\d\d:?(?:\d\d)?(?: [a-z]+)?)$")
-_DAY_COUNT = re.compile(r"[3-6]\d{4}(?:[.,]\d+)?")  # what a spreadsheet saves of a date that lost its format
+_DAY_COUNT = re.compile(r"([3-6]\d{4}(?:[.,]\d+)?)( .+)?")  # a spreadsheet's date that lost its format
 _DAY_ZERO = datetime(1899, 12, 30)
 
 
@@ -44,8 +44,9 @@ def parse_times(source: str, texts: Sequence[str], order: DateOrder | None) -> l
 
 
 def _time(text: str, order: DateOrder) -> datetime | None:
-    if _DAY_COUNT.fullmatch(text):
-        return _DAY_ZERO + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
+    if days := _DAY_COUNT.fullmatch(text):
+        day = _DAY_ZERO + timedelta(seconds=round(float(days[1].replace(",", ".")) * 86400))
+        text = f"{day:%Y-%m-%d} {days[2] or day.time()}"
     if compact := _COMPACT.fullmatch(text):
         text = "{} {}:{}:{}".format(*compact.groups("00"))
     found = parse_time(text, order)

@@ -81,6 +81,7 @@ def read_heading(index: int, heading: str) -> Column | None:
     """What a column holds, or None if it is nothing that fluxes need."""
     text = folded(_CAMEL.sub(" ", heading))
     zone = _ZONE.search(text.replace("_", " "))
+    text = re.sub(r"\b([kh]|mm|in) (pa|hg)\b", r"\1\2", text)
     words = _words(_PATTERN.sub(" ", _ZONE.sub(" ", text.replace("_", " "))))
     for role, (needed, allowed) in _ROLES.items():
         if _any(words, needed) and set(words) <= {*needed.split(), *allowed.split()}:

@@ -82,7 +82,7 @@ class _Reader:
 
     def _analysis(self, row: Row, key: Key) -> Analysis | None:
         layout, line, cells = self._layout, row.line, row.cells
-        if not any(cells[column.index] for column in layout.all("value")):
+        if not any(cells[column.index].strip("-") for column in layout.all("value")):
             return None
         side, bank = layout.cell(cells, "side"), _bank(layout.cell(cells, "bank"))
         problem = key.problem

@@ -66,6 +66,10 @@ def flux_summary(result: Fluxes, station: str) -> list[RenderableType]:
         grades = Counter(flux.quality for _, name, flux in found if name == gas)
         counts = ", ".join(f"{grades[grade]} {grade}" for grade in ("good", "doubtful", "bad"))
         parts.append(f"{gas}, in {units.flux_unit or 'its own unit times m/s'}: {counts}")
+    used = [each for each, _, flux in found if math.isfinite(flux.value) and math.isfinite(each.temperature_c)]
+    if used:
+        kpa, celsius = _span([each.pressure_kpa for each in used]), _span([each.temperature_c for each in used])
+        parts.append(f"The air is taken to be at {kpa} kPa and {celsius} deg C.")
     flags = Counter(flag for each in result.intervals for flag in {f for gas in each.flux.values() for f in gas.flags})
     if flags:
         meanings = [(flag, meaning, str(flags[flag])) for flag, (_, meaning) in FLAGS.items() if flags[flag]]
@@ -79,6 +83,10 @@ def flux_summary(result: Fluxes, station: str) -> list[RenderableType]:
     if swaps := sum(each.record.swap for each in result.intervals):
         parts.append(f"The channels were swapped in {swaps} intervals.")
     return parts
+
+
+def _span(values: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.1f}" for value in (min(values), max(values))))
 
 
 def _heat_summary(result: Fluxes) -> dict[str, float]:

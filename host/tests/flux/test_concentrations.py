@@ -1,4 +1,6 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pytest import approx
 
 from qea.field.units import parse_unit
@@ -136,3 +138,14 @@ def test_spellings_of_units(text, gas, kind, factor):
 @pytest.mark.parametrize("text", ["mg N/m3", "g/mol", "ml/m3", "m/s", "ppmx"])
 def test_what_is_no_concentration_of_co2(text):
     assert parse_unit(text, "co2") is None
+
+
+HEADINGS = "id start end date time analyzed bank serial reservoir gas unit value co2 up h2o_wet_up h2o_down sd PA TA"
+CELLS = "1|2|up|down|ppm|%|-3|1e300|0|1,234|10:30|2024-06-14 10:30|0001-01-01|1/2/24|45457||\u00b2|=A1|co2|5 ppb"
+
+
+@given(st.lists(st.sampled_from(HEADINGS.split()), max_size=3), st.data())
+def test_no_table_crashes(flux, extra, data):
+    cells = st.lists(st.sampled_from(CELLS.split("|")), min_size=len(extra) + 3, max_size=len(extra) + 3)
+    rows = [["id", "co2_up", "co2_down", *extra], ["1", "2", "1"], *data.draw(st.lists(cells, max_size=3))]
+    assert flux("".join(";".join(row) + "\n" for row in rows)).status in (0, 2)

@@ -36,6 +36,8 @@ def table(heading, *keys):
         ("TIMESTAMP_START,TIMESTAMP_END", "202406141130,202406141200", ["--timezone", "Europe/Oslo"]),
         ("TIMESTAMP_START", "202406140530", ["--site-timezone", "-5"]),
         ("Date,Time", "14.06.2024,10:30", []),
+        ("date,time", "45457,10:30", []),
+        ("start", "45457.4375", []),
         ("Date,Start,End", "6/14/2024,10:30 AM,11:00 AM", []),
         ("date,start,end", "2024-06-14,23:30,00:00", ["--timezone", "UTC+13"]),
         ("end date,end time", "2024-06-14,24:00", ["--timezone", "UTC+13"]),

@@ -67,3 +67,9 @@ def test_a_file_that_cannot_be_read_is_refused_and_left_alone(path, old, new, me
     with pytest.raises(InputError, match=message):
         append_records(path, RECORDS)
     assert path.read_text() == text
+
+
+def test_a_record_that_a_copy_cut_short_is_not_taken_for_a_note(path):
+    path.write_text(path.read_text()[:-200])
+    with pytest.raises(InputError, match="line 3"):
+        read_records(path)

@@ -50,7 +50,14 @@ def test_the_example_gives_every_file_with_the_same_numbers(flux, tmp_path):
 def test_the_terminal_shows_fluxes_units_and_what_the_flags_mean(qea, tmp_path):
     append_records(tmp_path / "records.csv", [example(1, seeded=True), example(2), example(3)])
     out = qea("flux", tmp_path / "records.csv", EXAMPLE).out
-    for expected in ("2024-06-14 10:30", "-31.3", "ch4, in nmol m-2 s-1", FLAGS["seeded"][1], "Heat self-test"):
+    for expected in (
+        "2024-06-14 10:30",
+        "-31.3",
+        "97.1 to 97.2 kPa",
+        "ch4, in nmol m-2 s-1",
+        FLAGS["seeded"][1],
+        "Heat self-test",
+    ):
         assert expected in out
 
 

@@ -16,6 +16,7 @@ from qea.report.text import table
 from qea.station import load_station
 from qea.station.advice import advice
 from qea.station.boards import BOARDS
+from qea.station.delay import delay_budget
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,11 +32,13 @@ def run(args: argparse.Namespace) -> int:
     station = load_station(args.station)
     for line in advice(station):
         warn(f"{args.station}: {line}")
-    image = _image(station.board, args.image)
+    budget, image = delay_budget(station), _image(station.board, args.image)
     firmware, folder = build_firmware(station), args.out or Path("qea-out", args.station.stem)
     manifest = write_build(firmware, folder, image)
     if args.json:
-        show_json({"verdict": "pass", "out": folder, "uf2": folder / UF2 if image else None, **manifest})
+        show_json(
+            {"verdict": "pass", "out": folder, "delay_ms": budget, "uf2": folder / UF2 if image else None, **manifest}
+        )
         return 0
     size = sum(map(len, firmware.files.values()))
     rows = [
@@ -44,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
         ("build id", firmware.build_id),
         ("files", f"{len(firmware.files)} for the board, {size / 1024:.0f} KiB"),
     ]
-    show(table(("", ""), rows, left=2), f"\nWrote {folder}. Install it with `qea flash`.")
+    show(table(("", ""), rows, left=2), f"\n{budget}", f"\nWrote {folder}. Install it with `qea flash`.")
     if image:
         show(
             f"Or hold BOOTSEL and drag {folder / UF2} (MicroPython {image.version}), which erases the board's records."

@@ -20,7 +20,7 @@ WRAP_AFTER_S = 1.0
 """`ticks_us` wraps this long after power-on instead of after 18 minutes, so that short runs meet it too."""
 
 _START_S = 3.0
-_SETTLE_S = 0.02  # the longest wait for a busy board to fall asleep
+_SETTLE_S = 0.005  # the longest wait for a busy board to fall asleep
 _HUNG_S = 1.0  # a second of emulated work takes the better part of a minute
 
 
@@ -107,10 +107,10 @@ class EmulatedDevice(Device):
             return
         # Time spent behind earlier work is the bench's doing, so a sample goes to an idle board.
         pico = self.pico
-        pico.run_until(lambda: pico.asleep, _SETTLE_S)
+        self._settle()
         pico.edges.clear()
         pico.usb.write(data)
-        pico.run_until(lambda: not pico.usb.out_waiting, _SETTLE_S)
+        pico.run_until(lambda: not pico.usb.out_waiting, _HUNG_S)
         self._sample, self._arrived_at, self._answered = data, pico.usb.arrived_at, False
 
     def _receive(self, size: int, timeout: float) -> bytes:
@@ -121,12 +121,16 @@ class EmulatedDevice(Device):
         self._busy_s = 0.0 if data or pico.idle_until > pico.now else self._busy_s + timeout
         return data
 
+    def _settle(self) -> None:
+        pico = self.pico
+        while pico.run_until(lambda: pico.asleep or pico.flash.busy, _SETTLE_S) and pico.flash.busy:
+            pico.run_to(pico.idle_until)
+
     def _close_sample(self) -> None:
         """Note what the pins made of the latest sample, once the board has finished with it."""
         if self._arrived_at is not None:
-            pico = self.pico
-            pico.run_until(lambda: pico.asleep, _SETTLE_S)
-            last = max((edge.time for edge in pico.edges if edge.pin in self._valves), default=math.nan)
+            self._settle()
+            last = max((edge.time for edge in self.pico.edges if edge.pin in self._valves), default=math.nan)
             self._seen.append((self.levels(), round((last - self._arrived_at) * 1e6, 3)))
             self._arrived_at = None
 
@@ -153,6 +157,13 @@ class _Port(serial.SerialBase):
         if not self.is_open:
             raise serial.PortNotOpenError
         return self._device._receive(size, math.inf if self.timeout is None else self.timeout)
+
+    def read_until(self, expected: bytes = serial.LF, size: int | None = None) -> bytes:
+        """pyserial's own would give up by this computer's clock."""
+        data, deadline = b"", self._device.now() + (math.inf if self.timeout is None else self.timeout)
+        while not data.endswith(expected) and len(data) != size and self._device.now() < deadline:
+            data += self.read(1)
+        return data
 
     def write(self, data: Any) -> int:
         if not self.is_open:

@@ -83,7 +83,7 @@ class Pico:
         return self._chip.program_counter
 
     def run_to(self, time: float) -> None:
-        until = round(time * 1e9)
+        until = math.ceil(time * 1e9 - 0.01)
         while self._chip.now < until:
             self._chip.run(until)
 

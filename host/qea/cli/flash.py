@@ -1,0 +1,141 @@
+"""Build a station's firmware, install it on boards, and verify it there.
+
+Cut at any point, an update leaves the old firmware or the new. Records and other files stay on the board.
+"""
+
+import argparse
+import functools
+import sys
+import tempfile
+from pathlib import Path
+
+from qea.build.firmware import Firmware, build_firmware
+from qea.cli.connecting import add_rig
+from qea.cli.console import note, progress_bar, show, show_json
+from qea.cli.options import add_image, add_json, positive
+from qea.devices.naming import Address
+from qea.errors import InputError, QeaError, warn
+from qea.flash import FlashOptions, Receipt, flash
+from qea.flash.choosing import Board, all_boards, named_board, only_board
+from qea.report import receipts as report
+from qea.station import load_station
+from qea.station.advice import advice
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    defaults = FlashOptions()
+    parser.add_argument(
+        "station", nargs="?", type=Path, metavar="STATION", help="station file (default: each board's in the rig file)"
+    )
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument(
+        "--device",
+        action="append",
+        metavar="NAME",
+        help="a port, a pyserial URL, id:SERIAL, a board of the rig file or a BOOTSEL drive; repeat it for several "
+        "(default: the one board that is attached)",
+    )
+    which.add_argument("--all", action="store_true", help="every board of the rig file, or else every one attached")
+    parser.add_argument("--dry-run", action="store_true", help="show the plan, and write nothing")
+    parser.add_argument("--force", action="store_true", help="also go through a board that is up to date")
+    consent = parser.add_argument_group("consent")
+    consent.add_argument("--erase", action="store_true", help="let a UF2 erase a board that is in BOOTSEL mode")
+    consent.add_argument("--replace-scripts", action="store_true", help="replace somebody else's boot.py and main.py")
+    consent.add_argument("--move-valves", action="store_true", help="let the check switch the valves")
+    parser.add_argument(
+        "--samples", type=positive(int), default=defaults.samples, metavar="N", help="check N (default: %(default)d)"
+    )
+    parser.add_argument(
+        "--timeout",
+        type=positive(float),
+        default=defaults.timeout_s,
+        metavar="SECONDS",
+        help="give up on a step after so long (default: %(default)g)",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("qea-out", "receipts"),
+        metavar="DIR",
+        help="for receipts (default: %(default)s)",
+    )
+    add_rig(parser)
+    add_image(parser)
+    parser.add_argument("--firmware", type=Path, metavar="DIR", help="your own copy of the firmware's source")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    work = _work(args)
+    if not args.dry_run:
+        _require_writable(args.out)
+    receipts = [_flash(board, firmware, args) for board, firmware in work]
+    if args.json:
+        show_json(report.document(receipts, args.dry_run))
+    elif len(receipts) > 1:
+        show("", report.tally(receipts))
+    return max(receipt.exit_status for receipt in receipts)
+
+
+def _work(args: argparse.Namespace) -> list[tuple[Board, Firmware]]:
+    """Every board with its firmware, so that a bad name or file stops the call before any board is touched."""
+
+    @functools.cache
+    def build(path: Path) -> Firmware:
+        station = load_station(path)
+        for line in advice(station):
+            warn(f"{path}: {line}")
+        return build_firmware(station, args.firmware)
+
+    def station_file(board: Board) -> Path:
+        if path := args.station or (isinstance(board, Address) and board.station_file):
+            return Path(path)
+        raise InputError(f"{board.name}: no station file is named for it; give one, as in `qea flash station.toml`")
+
+    if args.station:
+        build(args.station)
+    if args.device:
+        boards = [named_board(name, args.rig) for name in dict.fromkeys(args.device)]
+    else:
+        boards = all_boards(args.rig) if args.all else [only_board(args.rig)]
+    return [(board, build(station_file(board))) for board in boards]
+
+
+def _flash(board: Board, firmware: Firmware, args: argparse.Namespace) -> Receipt:
+    options = FlashOptions(
+        dry_run=args.dry_run,
+        force=args.force,
+        erase=args.erase,
+        replace_scripts=args.replace_scripts,
+        move_valves=args.move_valves,
+        samples=args.samples,
+        image=args.image,
+        wait_s=args.wait,
+        timeout_s=args.timeout,
+    )
+    given: list[Receipt] = []
+    try:
+        with progress_bar(f"flashing {board.name}", "steps") as progress:
+            confirm = _confirm if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() else None
+            receipt = flash(board, firmware, options, confirm=confirm, on_receipt=given.append, progress=progress)
+        if not args.json:
+            show(*report.terminal(receipt, args.dry_run))
+    except QeaError as error:  # the other boards still get their turn
+        note(f"qea: {error}\n{getattr(error, 'traceback', '')}".rstrip())
+    finally:
+        if given and not args.dry_run:
+            note(f"receipt: {report.write_receipt(given[0], args.out)}")
+    return given[0]
+
+
+def _confirm(risk: str) -> bool:
+    note(f"{risk}. Go on? [y/N]")
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def _require_writable(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write receipts there: {error.strerror}; name another with --out") from None

@@ -1,0 +1,224 @@
+"""One board, from whatever it holds to a verified build that runs."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from qea.build.firmware import Firmware
+from qea.build.images import UF2_BOARDS, stock_image
+from qea.devices.locks import WAIT_S, board_lock
+from qea.devices.naming import RETURN_S, Address, Claim
+from qea.errors import FirmwareError, InputError, QeaError, RigError, warn
+from qea.flash import running, update
+from qea.flash.choosing import Board, named_board
+from qea.flash.drive import Drive, copy_uf2
+from qea.flash.plan import Plan, plan_update
+from qea.flash.receipt import Receipt, Verification
+from qea.flash.repl import TIMEOUT_S, NoReplError, Step, run_steps
+from qea.flash.survey import require_fit, require_machine
+from qea.progress import Progress, silent
+from qea.protocol.messages import Identity
+from qea.station.boards import BOARDS
+
+CHECK_SAMPLES = 400
+INTERRUPTED = 130
+
+_ATTEMPTS = 2  # a watchdog may fire between Ctrl-C and the step that takes it over
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlashOptions:
+    dry_run: bool = False
+    """Make the plan, and write nothing."""
+    force: bool = False
+    """Go through every step even if the board already runs the build."""
+    erase: bool = False
+    """Consent to a UF2, which replaces all that the board holds."""
+    replace_scripts: bool = False
+    """Consent to the replacing of a boot.py or main.py that is not this project's."""
+    move_valves: bool = False
+    samples: int = CHECK_SAMPLES
+    image: Path | None = None
+    wait_s: float = WAIT_S
+    """For a board that another job has."""
+    timeout_s: float = TIMEOUT_S
+    """For any one step."""
+
+
+def flash(
+    device: str | Board,
+    firmware: Firmware,
+    options: FlashOptions | None = None,
+    *,
+    confirm: Callable[[str], bool] | None = None,
+    on_receipt: Callable[[Receipt], None] | None = None,
+    progress: Progress = silent,
+) -> Receipt:
+    """Install and verify `firmware`, or raise the reason why not. `on_receipt` gets the receipt however it ends.
+
+    `confirm` is asked for any consent that `options` do not give.
+    """
+    board = named_board(device) if isinstance(device, str) else device
+    job = _Job(board.name, firmware, options or FlashOptions(), confirm, progress)
+    try:
+        if isinstance(board, Drive):
+            job.by_drive(board)
+        else:
+            job.by_port(board)
+    except QeaError as error:
+        if not str(error).startswith(board.name):
+            error.args = (f"{board.name}: {error}",)
+        job.note(exit_status=error.exit_status, message=str(error))
+        raise
+    except BaseException as error:
+        job.note(exit_status=INTERRUPTED, message=f"{board.name}: interrupted ({type(error).__name__})")
+        raise
+    finally:
+        if on_receipt:
+            on_receipt(job.receipt)
+    return job.receipt
+
+
+class _Job:
+    _claim: Claim
+
+    def __init__(
+        self,
+        name: str,
+        firmware: Firmware,
+        options: FlashOptions,
+        confirm: Callable[[str], bool] | None,
+        progress: Progress,
+    ) -> None:
+        self._firmware, self._options, self._confirm, self._progress = firmware, options, confirm, progress
+        now = datetime.now(UTC).replace(microsecond=0)
+        self.receipt = Receipt(name, firmware.station.name, firmware.station.board, firmware.build_id, now)
+
+    def note(self, **facts: Any) -> None:
+        self.receipt = replace(self.receipt, **facts)
+
+    def by_drive(self, drive: Drive) -> None:
+        board, options = BOARDS[self._firmware.station.board], self._options
+        if board.id not in UF2_BOARDS or board.chip != drive.chip:
+            raise InputError(
+                f'the chip is an {drive.chip.upper()}, but the station file says board = "{board.id}"; '
+                "correct the file, or name another board with --device"
+            )
+        image = stock_image(board.id, options.image)
+        self._note_plan(f"copy a UF2 of MicroPython {image.version} and the build, which erases the board (--erase)")
+        if options.dry_run:
+            return
+        if not options.erase:
+            self._get_consent(
+                "a UF2 erases all that the board holds, records too, and in BOOTSEL mode that cannot be listed",
+                "pass --erase, or plug it in without BOOTSEL to keep its files",
+            )
+        with board_lock("BOOTSEL", drive.name, options.wait_s):  # one at a time, to tell whose port is the new one
+            self.note(action="uf2")
+            port = copy_uf2(drive, image.with_files(self._firmware.files), options.timeout_s)
+        with Claim(Address(drive.name, port.identity), options.wait_s) as self._claim:
+            self.note(serial_number=port.serial_number)
+            self._verify()
+
+    def by_port(self, address: Address) -> None:
+        with Claim(address, self._options.wait_s) as self._claim:
+            self.note(serial_number=self._claim.port.serial_number)
+            identity = running.ask(self._claim, self._options.timeout_s)
+            if isinstance(identity, Identity):
+                self.note(previous_build_id=identity.build_id, micropython=identity.micropython)
+                require_machine(identity.machine, self._firmware)
+                if identity.build_id == self._firmware.build_id and not self._options.force:
+                    self.note(action="unchanged", plan=("leave the board alone: it already runs this build",))
+                    return
+                if self._options.dry_run:  # listing its files would cost the interval that it is sampling
+                    self._note_plan(
+                        "stop the firmware, which ends the running interval",
+                        f"put {len(self._firmware.files)} files in place of build {identity.build_id}, by one switch",
+                        "leave the records and any other files untouched",
+                    )
+                    return
+            self._update(was_running=isinstance(identity, Identity))
+            if not self._options.dry_run:
+                self._verify()
+
+    def _update(self, was_running: bool) -> None:
+        """The board is restarted however this ends, and runs the old build unless the switch was reached."""
+        try:
+            if was_running:
+                running.stop(self._claim, self._options.timeout_s)
+            plan = self._plan()
+            if self._options.dry_run:
+                update.release(self._run)
+                return
+            if plan.strangers and not self._options.replace_scripts:
+                self._get_consent(
+                    f"somebody else's {' and '.join(plan.strangers)} would no longer run",
+                    f"pass --replace-scripts, which keeps {' and '.join(plan.backups.values())} on the board",
+                )
+                plan = self._plan()  # the board does not wait for an answer
+            update.prepare(lambda steps, resume: self._run(steps, resume, self._progress), plan)
+            self.note(action="installed")
+            update.switch(self._run, plan)
+        except NoReplError as error:
+            if was_running:
+                self._give_back(was_running)
+            raise RigError(
+                f"no MicroPython prompt ({error}); if the board has no MicroPython, plug a Pico in with BOOTSEL held, "
+                "or install it on another board with mpflash (`pip install mpflash`, `mpflash flash`)"
+            ) from None
+        except BaseException:
+            self._give_back(was_running)
+            raise
+        for name, backup in plan.backups.items():
+            warn(f"{self.receipt.device}: the board's earlier {name} is kept there as {backup}")
+
+    def _plan(self) -> Plan:
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            try:
+                survey = update.look(self._run)
+                break
+            except RigError:
+                if not attempts_left:
+                    raise
+        serial_number = self.receipt.serial_number or survey.unique_id
+        self.note(serial_number=serial_number, previous_build_id=survey.build_id, micropython=survey.micropython)
+        require_fit(survey, self._firmware)
+        plan = plan_update(survey, self._firmware)
+        consent = [f"replace {name}, which is somebody else's (--replace-scripts)" for name in plan.strangers]
+        self._note_plan(*consent, *plan.summary)
+        return plan
+
+    def _give_back(self, was_running: bool) -> None:
+        """If this fails too, the watchdog restarts the board."""
+        with suppress(QeaError):
+            update.release(self._run)
+            if was_running:
+                with running.started(self._claim, self._options.timeout_s):
+                    pass
+
+    def _verify(self) -> None:
+        firmware, options = self._firmware, self._options
+        with running.started(self._claim, options.timeout_s) as link:
+            self.note(micropython=link.identity.micropython)
+            if link.identity.build_id != firmware.build_id:
+                raise FirmwareError(f"the board came back with build {link.identity.build_id}, not {firmware.build_id}")
+            result = running.short_check(link, firmware.station, options.samples, options.move_valves)
+        self.note(check=Verification(result.samples, result.mismatches, options.move_valves))
+        for aspect, reason in result.failures.items():
+            raise FirmwareError(f"the build is installed, but fails the check: {aspect}: {reason}; do not deploy it")
+
+    def _run(self, steps: Sequence[Step], resume: bool, progress: Progress = silent) -> list[Any]:
+        port = self._claim.follow(min(RETURN_S, self._options.timeout_s))
+        return run_steps(port.url, steps, resume=resume, timeout_s=self._options.timeout_s, progress=progress)
+
+    def _note_plan(self, *lines: str) -> None:
+        valves = "moving" if self._options.move_valves else "held shut"
+        check = f"check {self._options.samples} samples with the valves {valves}"
+        self.note(plan=(*lines, "restart, confirm the build id and set the clock", check))
+
+    def _get_consent(self, risk: str, remedy: str) -> None:
+        if not (self._confirm and self._confirm(f"{self.receipt.device}: {risk}")):
+            raise InputError(f"{risk}; {remedy}")

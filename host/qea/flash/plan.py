@@ -1,0 +1,126 @@
+"""The steps that take a board from what it holds to a build. Cut after any of them, it boots the old or the new.
+
+Everything is first written into the new build's folder, which nothing uses yet. One rename, of boot.py, then switches.
+"""
+
+import base64
+import hashlib
+import itertools
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from qea.build.firmware import FOLDER_PREFIX, Firmware
+from qea.errors import RigError
+from qea.flash.repl import Step, bare_source, call
+from qea.flash.survey import Stored, Survey
+
+_CHUNK = 3072  # the board holds a step's text and its bytes in RAM together
+_SPARE_BLOCKS = 8  # for the folder itself, and for the next records
+_SCRIPTS = ("main.py", "boot.py")
+
+
+@dataclass(frozen=True)
+class Plan:
+    folder: str
+    prepare: tuple[Step, ...]
+    """These leave the old firmware as it is."""
+    expected: Mapping[str, Stored]
+    """What the folder must hold before the switch."""
+    switch: tuple[Step, ...]
+    strangers: tuple[str, ...]
+    """Scripts that would be replaced, and are somebody else's work."""
+    backups: Mapping[str, str]
+    """The name under which each script that differs from this project's is kept."""
+    summary: tuple[str, ...]
+    """The plan for people."""
+
+
+def plan_update(survey: Survey, firmware: Firmware) -> Plan:
+    folder = firmware.folder
+    live = FOLDER_PREFIX + survey.build_id if survey.build_id else None
+    stale = [name for name in sorted(survey.builds) if name != folder]
+    # Which folder an unknown boot.py uses cannot be told, so then they all stay until the switch.
+    early = [name for name in stale if live and name != live]
+
+    scripts = [name for name in _SCRIPTS if survey.scripts.get(name) != firmware.files[name]]
+    wanted, moves = _contents(firmware, scripts)
+    expected = {name: Stored(hashlib.sha256(content).hexdigest(), len(content)) for name, content in wanted.items()}
+    present = survey.builds.get(folder, {})
+    good = tuple(name for name in wanted if present.get(name) == expected[name])
+    missing = [name for name in wanted if name not in good]
+    reused = [name for name in missing if survey.builds.get(live or "", {}).get(name) == expected[name]]
+    sent = {name: wanted[name] for name in missing if name not in reused}
+    edited = [name for name in scripts if name in survey.scripts and not _same_but_for_settings(survey, firmware, name)]
+    backups = {name: _free_name(name, survey) for name in edited}
+    _require_space(survey, [expected[name].size for name in missing], early)
+
+    # A running build keeps each module until its replacement is whole.
+    prepare = [*(call("remove", name) for name in early), call("prune", folder, tuple(present.keys() & wanted.keys()))]
+    prepare += [call("copy", f"{live}/{name}", f"{folder}/{name}") for name in reused]
+    prepare += [step for name, content in sent.items() for step in _upload(f"{folder}/{name}", content)]
+    prepare += [call("copy", name, backup) for name, backup in backups.items()]
+    switch = [call("move", *moves), *(call("remove", name) for name in stale if name not in early)]
+
+    kept = [name for name in survey.names if name not in (*survey.builds, *_SCRIPTS)]
+    leftovers = [*stale, *(f"{folder}/{name}" for name in sorted(present) if name not in wanted)]
+    summary = [
+        f"send {len(sent)} files ({sum(map(len, sent.values())):,} bytes) to {folder}" * bool(sent),
+        f"copy {len(reused)} unchanged files from {live}" * bool(reused),
+        *(f"keep {name} as {backup}" for name, backup in backups.items()),
+        f"read back the hashes of {len(wanted)} files",
+        f"switch to the new {' and '.join(scripts)}" * bool(scripts),
+        f"remove {', '.join(leftovers)}" * bool(leftovers),
+        f"leave {', '.join(kept)} untouched" * bool(kept),
+    ]
+    strangers = tuple(name for name in edited if _is_strangers(survey, name))
+    return Plan(folder, tuple(prepare), expected, tuple(switch), strangers, backups, tuple(filter(None, summary)))
+
+
+def _contents(firmware: Firmware, scripts: list[str]) -> tuple[dict[str, bytes], list[tuple[str, str]]]:
+    """The folder's files, with a draft of each of `scripts`, and the renames that put the drafts in place."""
+    folder = firmware.folder
+    files = {path.partition("/")[2]: content for path, content in firmware.files.items() if "/" in path}
+    drafts = [(name.replace(".py", ".new"), name, firmware.files[name]) for name in scripts]
+    if len(scripts) > 1:  # two renames are not one switch, so a boot.py that can finish them goes first
+        drafts.insert(0, ("finish.new", "boot.py", (bare_source("update_boot") + f"finish({folder!r})\n").encode()))
+    files |= {draft: content for draft, _, content in drafts}
+    return files, [(f"{folder}/{draft}", name) for draft, name, _ in drafts]
+
+
+def _upload(path: str, content: bytes) -> Iterator[Step]:
+    """Base64 takes less than half the time of mpremote's own copy, which spells most bytes in four characters."""
+    for at in range(0, max(len(content), 1), _CHUNK):
+        yield call("write", path, "ab" if at else "wb", base64.b64encode(content[at : at + _CHUNK]))
+
+
+def _same_but_for_settings(survey: Survey, firmware: Firmware, name: str) -> bool:
+    def code(script: bytes) -> list[bytes]:
+        return [line for line in script.splitlines() if not re.fullmatch(rb"\s*\w+ = const\(.*\)", line)]
+
+    return code(survey.scripts[name]) == code(firmware.files[name])
+
+
+def _is_strangers(survey: Survey, name: str) -> bool:
+    """Another release's boot.py is not, and nor is a script of comments alone, such as boards are sold with."""
+    if name == "boot.py" and survey.build_id:
+        return False
+    return any(line.strip() and not line.lstrip().startswith(b"#") for line in survey.scripts[name].splitlines())
+
+
+def _free_name(name: str, survey: Survey) -> str:
+    names = (f"{name}.old{number if number > 1 else ''}" for number in itertools.count(1))
+    return next(backup for backup in names if backup not in survey.names)
+
+
+def _require_space(survey: Survey, sizes: list[int], freed: list[str]) -> None:
+    def blocks(size: int) -> int:
+        return -(-size // survey.block_size)
+
+    needed = sum(map(blocks, sizes)) + _SPARE_BLOCKS
+    free = survey.free_blocks + sum(blocks(file.size) for name in freed for file in survey.builds[name].values())
+    if sizes and needed > free:
+        raise RigError(
+            f"the update needs {needed * survey.block_size // 1024} KiB beside the old firmware, and the board has "
+            f"{free * survey.block_size // 1024} KiB free; fetch its records with `qea log`, and delete some files"
+        )

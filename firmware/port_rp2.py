@@ -15,7 +15,8 @@ from micropython import const
 from viper import ptr8, ptr32
 
 import stdio
-from config import READ_SIZE
+from config import READ_SIZE, TILT
+from qea.protocol.wire import CONTROL, LEAD, TILT_SAMPLE_SIZE
 
 write = stdio.write
 
@@ -25,13 +26,14 @@ _EXPIRED = const(2)
 
 _readinto: Callable[[object, int], int] = stdio.readinto  # type: ignore[assignment]
 _state = array("i", [_IDLE])
+_rest = bytearray(TILT_SAMPLE_SIZE)
 _zeros = io.BytesIO(bytes(READ_SIZE + 1))
 _timer = Timer(-1)
 
 
 @micropython.viper
 def read(buffer: object, wanted: int, timeout_ms: int) -> int:
-    """Put up to `wanted` bytes into `buffer`, and return their count. A short time-out gets one byte at most."""
+    """Put `wanted` bytes or a whole sample into `buffer`, and return their count. Fewer come if the time is short."""
     if timeout_ms < 2:
         return int(_readinto(buffer, 1)) if stdio.readable(timeout_ms) else 0
     state = ptr32(_state)
@@ -39,6 +41,13 @@ def read(buffer: object, wanted: int, timeout_ms: int) -> int:
         state[0] = _WAITING
         _expire_after(timeout_ms)
         _readinto(buffer, wanted)
+        if TILT:  # its samples are longer than a request, so only the first byte tells how many to wait for
+            data = ptr8(buffer)
+            if data[0] & CONTROL == LEAD:
+                rest = ptr8(_rest)
+                for at in range(int(_readinto(_rest, TILT_SAMPLE_SIZE - wanted))):
+                    data[wanted] = rest[at]
+                    wanted += 1
     finally:
         if state[0] == _EXPIRED:
             wanted = int(_without_zeros(ptr8(buffer), wanted))

@@ -118,6 +118,9 @@ def test_set_and_clear_registers_with_every_option(monkeypatch):
         assert check(device, wired, [recording]).passed
         begun(device).stream(np.concatenate([UP, DOWN]), np.zeros(2), np.zeros(2))
         assert [edge[1:] for edge in device.pico.edges] == [(7, True), (28, True), (3, False), (7, False)]
+        device.pico.usb.write(encode_samples(0, UP, (UP, UP)).tobytes()[:-1])
+        assert device.pico.run_until(lambda: device.pico.level(3), 0.08), "a cut frame kept a valve open"
+        assert Link(device).status().frames_dropped == 0
 
 
 def test_without_an_image_the_rig_fails_and_names_the_file(qea, tmp_path, monkeypatch):

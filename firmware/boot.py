@@ -2,7 +2,14 @@
 
 import sys
 
+from machine import Pin
+
 from config import BUILD_ID, DOWN_PIN, HAS_VENT, OPEN_LEVEL, UP_PIN, VENT_PIN
+
+Pin(UP_PIN, Pin.OUT, value=1 - OPEN_LEVEL)
+Pin(DOWN_PIN, Pin.OUT, value=1 - OPEN_LEVEL)
+if HAS_VENT:
+    Pin(VENT_PIN, Pin.OUT, value=1 - OPEN_LEVEL)
 
 # An import of one of these searches the flash for a file of that name every time, unless the path is empty.
 _search = sys.path[:]
@@ -10,10 +17,3 @@ sys.path.clear()
 for _name in ("array", "io", "machine", "os", "select", "struct", "time"):
     sys.modules[_name] = __import__(_name)
 sys.path.extend(["qea-" + BUILD_ID.hex()] + _search)
-
-from machine import Pin  # noqa: E402
-
-Pin(UP_PIN, Pin.OUT, value=1 - OPEN_LEVEL)
-Pin(DOWN_PIN, Pin.OUT, value=1 - OPEN_LEVEL)
-if HAS_VENT:
-    Pin(VENT_PIN, Pin.OUT, value=1 - OPEN_LEVEL)

@@ -12,7 +12,7 @@ from pathlib import Path
 from qea.build import uf2
 from qea.build.filesystem import pack_files
 from qea.errors import InputError, RigError
-from qea.files import write_file
+from qea.files import read_bytes, write_file
 from qea.resources import cache_dir
 
 SITE = "https://micropython.org"
@@ -84,7 +84,7 @@ def pinned_image(board: str, version: str = DEFAULT_VERSION) -> Path:
         )
     name, sha256 = PINNED[board, version]
     path, url = cache_dir() / "images" / name, f"{SITE}/resources/firmware/{name}"
-    if os.path.isfile(path) and hashlib.sha256(_read(path)).hexdigest() == sha256:
+    if os.path.isfile(path) and hashlib.sha256(read_bytes(path)).hexdigest() == sha256:
         return path
     try:
         write_file(path, _download(url, sha256))
@@ -99,7 +99,7 @@ def pinned_image(board: str, version: str = DEFAULT_VERSION) -> Path:
 def read_image(board: str, path: Path) -> Image:
     """Read `path`, and refuse it unless it is a whole MicroPython for `board` that can run the firmware."""
     sdk_name, family = UF2_BOARDS[board]
-    data = _read(path)
+    data = read_bytes(path)
     remedy = f"get the .uf2 for {board} from {SITE}/download/{board}/"
     try:
         blocks = uf2.read_blocks(data)
@@ -127,14 +127,6 @@ def read_image(board: str, path: Path) -> Image:
         raise InputError(f"{path}: not a stock image, as it already holds a filesystem; {remedy}")
     preamble = b"".join(block.raw for block in blocks if block.family == _ABSOLUTE)
     return Image(board, version[1], hashlib.sha256(data).hexdigest(), program.filesystem, flash, preamble)
-
-
-def _read(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(_MAX_BYTES)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
 
 
 def _download(url: str, sha256: str) -> bytes:

@@ -25,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="DIR", help="where to write (default: qea-out/ and the file's name)"
     )
     add_image(parser)
+    parser.add_argument("--firmware", type=Path, metavar="DIR", help="your own copy of the firmware's source")
     add_json(parser)
 
 
@@ -33,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     for line in advice(station):
         warn(f"{args.station}: {line}")
     budget, image = delay_budget(station), _image(station.board, args.image)
-    firmware, folder = build_firmware(station), args.out or Path("qea-out", args.station.stem)
+    firmware, folder = build_firmware(station, args.firmware), args.out or Path("qea-out", args.station.stem)
     manifest = write_build(firmware, folder, image)
     if args.json:
         show_json(

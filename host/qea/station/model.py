@@ -126,7 +126,7 @@ def _for_board(board: Board, name: str, table: object) -> object:
     prefix = f"{name}."
     result = {key.removeprefix(prefix): value for key, value in board.defaults.items() if key.startswith(prefix)}
     for key, value in table.items():
-        if key.endswith("_pin") and isinstance(value, str):
+        if key.endswith("_pin") and isinstance(value, str) and not value.strip().isdigit():
             label, value = value, board.pin_number(value)
             if value is None:
                 raise ValueError(

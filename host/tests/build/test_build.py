@@ -10,7 +10,6 @@ from littlefs import LittleFS, UserContext
 
 from qea.build.firmware import build_firmware
 from qea.build.targets import PROCESSORS, board_source
-from qea.errors import InputError
 from qea.station import Station
 from qea.station.boards import BOARDS
 from support.bench import broken_firmware, station
@@ -172,7 +171,8 @@ def test_viper_never_negates_a_variable(board):
     ]
 
 
-def test_source_that_viper_refuses_is_named(tmp_path):
+def test_source_that_viper_refuses_is_named(build, tmp_path):
     firmware = broken_firmware(tmp_path, "quantizer.py", "m > s[THRESHOLD]", "m > s")
-    with pytest.raises(InputError, match=r"quantizer\.py does not compile for armv6m: .*ViperTypeError"):
-        build_firmware(Station(), firmware)
+    outcome = build('board = "PYBV11"', "--firmware", firmware)
+    assert outcome.status == 2
+    assert "quantizer.py does not compile for armv7emsp" in outcome.err and "ViperTypeError" in outcome.err

@@ -84,6 +84,7 @@ def test_a_table_given_as_a_model_takes_the_boards_defaults():
         ("valves.marker_pin = 3", "valves.marker_pin = 3 is also valves.down_pin"),
         ("valves.up_pin = 30", "valves.up_pin = 30 is not a pin of RPI_PICO; choose from 0-22, 25-28"),
         ("valves.up_pin = 'X1'", "valves.up_pin = 'X1' is not a pin of RPI_PICO"),
+        ("valves.up_pin = '6'", "write it without quotes"),
         ("valves.up_pin = 0", "valves.up_pin = 0 is the transmit pin of sonic.uart = 0"),
         ("valves.up_pin = true", "valves.up_pin = true"),
         ("sonic.rx_pin = 5", "sonic.rx_pin = 5 cannot reach sonic.uart = 0 on RPI_PICO; choose from 1, 13, 17"),

@@ -5,6 +5,7 @@ from pathlib import Path
 from qea.build.uf2 import describe
 from qea.devices.emulator.chip import Chip
 from qea.errors import InputError
+from qea.files import read_bytes
 
 SIZE = 2 << 20
 
@@ -14,11 +15,7 @@ _ID_STARTS = 5  # after the command and four dummy bytes
 
 def read_flash(path: Path) -> bytes:
     """A copy of the flash that was saved earlier."""
-    try:
-        with path.open("rb") as file:
-            contents = file.read(SIZE + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    contents = read_bytes(path)
     if len(contents) != SIZE or not describe(contents).filesystem:
         raise InputError(f"{path}: not a copy of a Pico's flash with MicroPython on it; name a new file")
     return contents

@@ -1,8 +1,9 @@
-"""Static checks: ruff on all code, mypy on the host's source, and mypy on the firmware against MicroPython's stubs."""
+"""Static checks: ruff on all code, the direction of imports, and mypy on the host's and the firmware's source."""
 
 import os
 import subprocess
 import sys
+import sysconfig
 import tomllib
 from pathlib import Path
 
@@ -19,7 +20,8 @@ def micropython_stubs() -> Path:
 
 
 def run(*command: str, **variables: str) -> int:
-    return subprocess.call([sys.executable, "-m", *command], cwd=ROOT, env={**os.environ, **variables})
+    program = Path(sysconfig.get_path("scripts"), command[0])
+    return subprocess.call([program, *command[1:]], cwd=ROOT, env={**os.environ, **variables})
 
 
 def main() -> int:
@@ -28,6 +30,7 @@ def main() -> int:
     return max(
         run("ruff", "check"),
         run("ruff", "format", "--check"),
+        run("lint-imports", "--no-cache", "--no-logo"),
         run("mypy"),
         run("mypy", *firmware, MYPYPATH=os.pathsep.join(["firmware", "host", str(stubs)])),
     )

@@ -1,5 +1,8 @@
-"""Firmware generator and hardware-in-the-loop bench for quantized eddy accumulation."""
+"""Firmware generator and hardware-in-the-loop bench for quantized eddy accumulation.
 
-from qea._version import __version__
+`__init__.pyi` lists the Python API. Each name is loaded on first use, so that `qea --help` waits for nothing.
+"""
 
-__all__ = ["__version__"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

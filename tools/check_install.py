@@ -1,0 +1,68 @@
+"""Install the project as a user would, in a clean environment outside the checkout, and use it there."""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+SOURCES = ("wheel", "sdist", "git")
+OWN_TEST = "def test_board(dut):\n    assert dut.check(samples=500).mismatches == 0\n"
+
+
+def requirement(source: str, folder: Path) -> str:
+    """What pip is given. The git URL installs the last commit, not the working tree."""
+    if source == "git":
+        return f"git+{ROOT.as_uri()}"
+    run(sys.executable, "-m", "build", f"--{source}", "--outdir", folder / "dist", ROOT, folder=folder)
+    (package,) = (folder / "dist").iterdir()
+    return str(package)
+
+
+def run(*command: str | Path, folder: Path) -> str:
+    variables = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "QEA_"))}
+    done = subprocess.run(command, cwd=folder, env=variables | {"QEA_OFFLINE": "1"}, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{' '.join(map(str, command))} ended with {done.returncode}:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def prove(source: str, folder: Path) -> None:
+    venv.create(folder / "venv", with_pip=True, symlinks=os.name != "nt")
+    scripts = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
+
+    def installed(program: str, *words: str) -> str:
+        return run(shutil.which(program, path=scripts) or scripts / program, *words, folder=folder)
+
+    installed("pip", "install", "--no-compile", requirement(source, folder))
+    result = json.loads(installed("qea", "check", "--json", "--out", "out"))
+    if (result["samples"], result["mismatches"]) != (36_000, 0):
+        sys.exit(f"{source}: the check had {result['mismatches']} mismatches in {result['samples']} samples")
+    installed("qea", "init", "tower.toml")
+    installed("qea", "build", "tower.toml", "--out", "build")
+    installed("qea", "sweep", "--samples", "2000", "--no-qc")
+    (folder / "test_own.py").write_text(OWN_TEST)
+    installed("pytest", "test_own.py")
+    # Each command's module is imported for its help, which shows a dependency that only the dev extra brings.
+    commands = installed("python", "-c", "import qea.cli; print(*qea.cli.COMMANDS)").split()
+    for command in commands:
+        installed("qea", command, "--help")
+    print(f"{source}: check, build, sweep and the pytest plugin work, and {len(commands)} commands load", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--source", choices=SOURCES, help="default: each in turn")
+    chosen = parser.parse_args().source
+    for source in [chosen] if chosen else SOURCES:
+        with tempfile.TemporaryDirectory(prefix="qea-install-") as folder:
+            prove(source, Path(folder))
+
+
+if __name__ == "__main__":
+    main()

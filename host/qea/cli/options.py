@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -42,7 +43,13 @@ def add_image(parser: argparse.ArgumentParser) -> None:
 
 def pairs(text: str) -> dict[str, str]:
     """An argument type for lists such as up=D1,down=D2. The names are put in lower case."""
-    items = [item.partition("=") for item in text.split(",")]
-    if not all(name.strip() and value.strip() for name, _, value in items):
-        raise argparse.ArgumentTypeError(f"expected NAME=VALUE pairs with commas between them, found {text!r}")
-    return {name.strip().lower(): value.strip() for name, _, value in items}
+    found: dict[str, str] = {}
+    # A value may hold a comma, as Campbell's column wind(1,3) does.
+    for item in re.split(r",(?=[^,]*=)", text.strip(" ,")):
+        name, _, value = (part.strip() for part in item.partition("="))
+        if not name or not value or "," in name:
+            raise argparse.ArgumentTypeError(f"expected NAME=VALUE pairs with commas between them, found {text!r}")
+        if name.lower() in found:
+            raise argparse.ArgumentTypeError(f"{name} is given twice in {text!r}")
+        found[name.lower()] = value
+    return found

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from qea.cli.options import positive
+from qea.cli.options import pairs, positive
 from qea.recordings import ReadOptions
 from qea.resources import bundled_recording
 
@@ -17,11 +17,11 @@ def add_recordings(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading recordings")
     group.add_argument("--samples", type=positive(int), metavar="N", help="use the first N samples only")
     group.add_argument(
-        "--columns", type=_pairs, action=_Merge, metavar="w=3,ts=4", help="columns, by name or by position from 1"
+        "--columns", type=pairs, action=_Merge, metavar="w=3,ts=4", help="columns, by name or by position from 1"
     )
     group.add_argument(
         "--units",
-        type=_pairs,
+        type=pairs,
         action=_Merge,
         metavar="w=cm/s,ts=K",
         help="units, where the files lack or misstate them",
@@ -55,27 +55,9 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
 class _Merge(argparse.Action):
     """Repeating the option adds to it."""
 
-    def __call__(self, parser: object, namespace: argparse.Namespace, pairs: object, option: object = None) -> None:
-        assert isinstance(pairs, dict)
-        setattr(namespace, self.dest, (getattr(namespace, self.dest) or {}) | pairs)
-
-
-def _pairs(text: str) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    name = ""
-    for item in text.split(","):
-        if "=" in item:
-            name, _, value = (part.strip() for part in item.partition("="))
-            if (name := name.lower()) in pairs:
-                raise argparse.ArgumentTypeError(f"{name} is given twice in {text!r}")
-            pairs[name] = value
-        elif name and item.strip():  # a column's name may hold a comma, as Campbell's wind(1,3) does
-            pairs[name] += f",{item.rstrip()}"
-        elif item.strip():
-            pairs[""] = item
-    if not pairs or not all(name and value for name, value in pairs.items()):
-        raise argparse.ArgumentTypeError(f"expected pairs such as w=3,ts=4, found {text!r}")
-    return pairs
+    def __call__(self, parser: object, namespace: argparse.Namespace, given: object, option: object = None) -> None:
+        assert isinstance(given, dict)
+        setattr(namespace, self.dest, (getattr(namespace, self.dest) or {}) | given)
 
 
 def _mark(text: str) -> str:

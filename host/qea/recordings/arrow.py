@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 
 def to_numpy(array: Any, dtype: Any, null: float) -> NDArray[Any]:
-    """A copy of a flat Arrow array of fixed-width values, with `null` where it has none."""
+    """A flat Arrow array of fixed-width values, with `null` where it has none. The result may be read-only."""
     parts = []
     for chunk in getattr(array, "chunks", [array]):
         if len(chunk):
@@ -17,4 +17,4 @@ def to_numpy(array: Any, dtype: Any, null: float) -> NDArray[Any]:
                 bits = np.unpackbits(np.frombuffer(present, np.uint8), bitorder="little")
                 values = np.where(bits[chunk.offset : chunk.offset + len(chunk)], values, null)
             parts.append(values)
-    return np.concatenate(parts) if parts else np.empty(0, dtype)
+    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, dtype), *parts])

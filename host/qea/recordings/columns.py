@@ -167,11 +167,13 @@ def _add_other_scalars(sheet: Sheet, indices: Sequence[int], choice: Choice) -> 
         gas = "".join(words(name)) in _GASES or name.upper() == "NO"
         if sheet.format == "LI-COR" and not (gas and known_unit(unit_of(column)) == CONCENTRATION):
             continue  # an analyzer logs dozens of its own readings
-        steps = np.diff(column.sample)
-        counts = len(steps) > 2 and bool(np.mean(steps == 1) > 0.7)
-        unusable = counts or is_housekeeping(column.name, unit_of(column))
-        if (unusable and not (name == "NO" and not counts)) or name.lower() in (*WIND, "ts", "sos", "co2", "h2o"):
+        if name.lower() in (*WIND, "ts", "sos", "co2", "h2o") or (
+            name != "NO" and is_housekeeping(column.name, unit_of(column))
+        ):
             continue
+        present = column.sample[np.isfinite(column.sample)]
+        if len(present) > 3 and np.mean(np.diff(present) == 1) > 0.7:
+            continue  # a counter
         if room and name not in choice.quantities:
             choice.quantities[name] = at
         elif not room:

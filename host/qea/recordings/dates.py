@@ -15,6 +15,7 @@ OPEN_DATE = re.compile(r"(?<![\d/.:-])(\d\d?)([/-])(\d\d?)\2(?:\d{4}|\d\d)(?![\d
 """A date whose first field could be the day or the month."""
 
 SPREADSHEET_DAYS = 25569  # from their day zero to 1970
+ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,9})?)?")
 
 _EPOCH = datetime(1970, 1, 1)
 _YEARS = range(1900, 2200)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from qea.errors import InputError
-from qea.recordings.dates import DateOrder, open_dates, proven_order
+from qea.recordings.dates import ISO_STAMP, DateOrder, open_dates, proven_order
 from qea.recordings.layout import Layout, cell_kind, find_layout
 from qea.recordings.limits import MAX_HEADER_BYTES
 from qea.recordings.lines import Lines
@@ -27,16 +27,16 @@ _RATE = re.compile(
 
 def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
     lines = Lines(stream, options.encoding)
-    head, layout, size = _read_head(lines, options)
+    head, layout, preamble, line_bytes = _read_head(lines, options)
     cells = list(zip(*layout.sample, strict=False))
     kinds = [column_kind(column) for column in cells]
     numeric = [column if kind == "number" else () for column, kind in zip(cells, kinds, strict=True)]
     decimals = _decimal_marks(stream.name, numeric, layout.delimiter, options.decimal)
     dated = [column for column, kind in zip(cells, kinds, strict=True) if kind in ("date", "stamp")]
-    dates = open_dates(" ".join(column) for column in dated)
+    dates = open_dates(" ".join(column) for column in dated if not ISO_STAMP.fullmatch(column[0]))
     order: DateOrder = options.date_order or proven_order(dates) or "dmy"
     columns = [
-        Column(name, unit, kind, parse_column(column[: SAMPLE_ROWS // 2], kind, decimal, order))
+        Column(name, unit, kind, parse_column(column, kind, decimal, order))
         for name, unit, kind, column, decimal in zip(layout.names, layout.units, kinds, cells, decimals, strict=False)
     ]
 
@@ -51,20 +51,18 @@ def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
             dates.update(open_dates([chunk.decode("latin-1")]))
         return dates | open_dates([head.decode("latin-1")])
 
-    preamble, ended = size
-    rows = stream.estimated_size() * max(1, head.count(b"\n")) // max(1, ended)
     return Sheet(
         _format(preamble, layout),
         columns,
         read,
-        rows,
+        round(stream.estimated_size() / line_bytes),
         stated_rate(preamble),
         all_dates if dates and not options.date_order else None,
     )
 
 
-def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, tuple[list[str], int]]:
-    """The first lines below the header, the layout, and the lines above them with the bytes that all that took."""
+def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[str], float]:
+    """The first lines below the header, the layout, the lines above, and the bytes that a line takes in the file."""
     name, head, layout, texts = lines.stream.name, b"", None, []
     given = {column.casefold() for column in options.columns.values()}
 
@@ -99,7 +97,7 @@ def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, tuple
             raise NoRecords(f"{name}: no records below its header")
         raise NotARecording(f"{name}: no rows of numbers in it; is it a recording?")
     body = "\n".join(texts[layout.body :]) + "\n" * head.endswith((b"\n", b"\r", b"\0"))
-    return lines.encode(body), layout, (texts[: layout.body], len(head))
+    return lines.encode(body), layout, texts[: layout.body], len(head) / len(texts)
 
 
 def _unwrapped(texts: list[str]) -> list[str]:
@@ -114,8 +112,8 @@ def _unwrapped(texts: list[str]) -> list[str]:
 
 def column_kind(cells: Sequence[str]) -> Kind:
     """What most of the cells hold. A column without any value may have numbers further down."""
-    kinds = Counter(kind for cell in cells[:: len(cells) // 8 + 1] if (kind := cell_kind(cell)))
-    if len(kinds) != 1:
+    kinds = Counter(kind for cell in cells[:: len(cells) // 4 + 1] if (kind := cell_kind(cell)))
+    if len(kinds) != 1 or kinds.keys() & {"text", "date"}:
         kinds = Counter(kind for cell in cells if (kind := cell_kind(cell)))
     if kinds["stamp"]:  # spreadsheets write midnight as a date alone
         kinds["stamp"] += kinds.pop("date", 0)

@@ -1,21 +1,24 @@
 """The shape of a delimited text: its delimiter, header, units row and first row of data."""
 
+import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, islice
 
 from qea.errors import InputError
-from qea.recordings.dates import parse_time
+from qea.recordings.dates import ISO_STAMP, parse_time
 from qea.recordings.lines import SPACES, split_cells
 from qea.recordings.numbers import parse_number
 from qea.recordings.sheet import SAMPLE_ROWS, Kind, check_width
 from qea.recordings.units import bare_unit, known_unit
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
-_PROBE_ROWS = 12
+_PROBE_ROWS = 9
+_VALUE = re.compile(r"\d|(?i:nan)")
+_COMMA_DECIMALS = re.compile(r"-?\d+,\d+(,-?\d+,\d+)*")
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|mean|average|avg|mittelwert|median|min|max|std|stdev)\W*")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)+|%+|//)\s*")
 
@@ -39,6 +42,8 @@ class Layout:
 @lru_cache(maxsize=2048)
 def cell_kind(cell: str) -> Kind | None:
     """None for a cell that is empty or says that a value is missing."""
+    if ISO_STAMP.fullmatch(cell):
+        return "stamp"
     number = parse_number(cell)
     if number is not None:
         return "number" if number == number else None
@@ -62,9 +67,11 @@ def find_layout(
 
     `is_name` knows some of the names that the header may have, and so tells it from titles.
     """
+    if delimiter in (None, ",") and (untouched := _logger_layout(name, lines)):
+        return untouched
     filled = [(index, line) for index, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
-    probe = [line for _, line in filled if not is_comment(line) and re.search(r"\d|(?i:nan)", line)]
-    probe = probe[-_PROBE_ROWS - 1 :]
+    telling = (line for _, line in reversed(filled) if not is_comment(line) and _VALUE.search(line))
+    probe = list(islice(telling, _PROBE_ROWS))[::-1]
     if not probe:
         return None
     if delimiter is None:
@@ -76,7 +83,8 @@ def find_layout(
     first = rows.first_data(is_name)
     if first is None:
         return None
-    data = [rows[at] for at in range(first, min(first + SAMPLE_ROWS, len(filled))) if rows.is_data(at)]
+    data = [rows[at] for at in range(first, min(first + SAMPLE_ROWS, len(filled))) if rows.is_data(at, 3)]
+    data = data or [rows[first]]
     width = Counter(map(len, data)).most_common(1)[0][0]
     check_width(name, width)
 
@@ -106,20 +114,39 @@ def find_layout(
     return Layout(delimiter, (names + [""] * size)[:size], (units + [""] * size)[:size], body, sample, least, header)
 
 
+def _logger_layout(name: str, lines: Sequence[str]) -> Layout | None:
+    """The layout of a TOA5 file that is as its logger wrote it. A season has thousands, and they need no guessing."""
+    if len(lines) < 4 + SAMPLE_ROWS or not lines[0].startswith('"TOA5",'):
+        return None
+    try:
+        names, units, processing, *sample = csv.reader(lines[1 : 4 + SAMPLE_ROWS], strict=True)
+    except (csv.Error, ValueError):
+        return None
+    check_width(name, len(names))
+    regular = all(len(row) == len(names) > 1 for row in (units, *sample)) and units[0] == "TS"
+    if not regular or processing[:1] != [""] or not all(ISO_STAMP.fullmatch(row[0]) and row[-1] for row in sample):
+        return None
+    names, units = ([cell.strip() for cell in row] for row in (names, units))
+    return Layout(",", names, units, 4, sample, len(names), [names, units, processing])
+
+
 class _Rows:
     """Lines that are split and judged only when asked for."""
 
     def __init__(self, filled: Sequence[tuple[int, str]], delimiter: str, typical: dict[int, Kind]) -> None:
         self._lines, self._delimiter, self._typical = [line for _, line in filled], delimiter, typical
+        self._last: tuple[int, list[str]] = -1, []
 
     def __getitem__(self, at: int) -> list[str]:
-        return split_cells(self._lines[at], self._delimiter)
+        if self._last[0] != at:
+            self._last = at, split_cells(self._lines[at], self._delimiter)
+        return self._last[1]
 
-    def is_data(self, at: int) -> bool:
+    def is_data(self, at: int, columns: int = 8) -> bool:
         cells = self[at]
         if is_comment(self._lines[at]) or len(cells) <= max(self._typical):
             return False
-        kinds = [cell_kind(cells[index]) for index in list(self._typical)[:8]]
+        kinds = [cell_kind(cells[index]) for index in list(self._typical)[-columns:]]
         texts = kinds.count("text")
         values = len(kinds) - texts - kinds.count(None)
         return values > texts or (not texts and any("nan" in cell.lower() for cell in cells))
@@ -151,9 +178,15 @@ def _find_delimiter(name: str, probe: Sequence[str], top: str) -> str:
             return delimiter
         if values:
             scores[delimiter] = values / len(kinds)
+        if values and values == len(kinds):
+            break
     lone = all(cell_kind(split_cells(line, "")[0]) == "number" for line in probe[-3:])
     if lone and "," not in top and not re.match(r"\s*[-+\d]", top):
         return ""  # one column with a name, so any comma is a decimal comma
+    if all(_COMMA_DECIMALS.fullmatch(line) for line in probe) and any(re.search(r"-0,", line) for line in probe):
+        if lone:  # no program writes the whole number -0
+            return ""
+        raise InputError(f"{name}: commas seem to mark both its cells and its decimals; save it with semicolons")
     return max(scores, key=lambda delimiter: scores[delimiter], default="")
 
 

@@ -46,7 +46,12 @@ class Lines:
     def __next__(self) -> bytes:
         while data := self.stream.read(self._size):
             self._size = min(self._size * 16, _CHUNK_BYTES)
-            data = self._rest + (self._transcode(data) if self._decoder else data)
+            data = self._transcode(data) if self._decoder else data
+            if 0 <= data.find(b"\n") <= MAX_LINE_BYTES - len(self._rest):
+                end = data.rfind(b"\n") + 1
+                chunk, self._rest = b"".join([self._rest, memoryview(data)[:end]]), data[end:]
+                return chunk
+            data = self._rest + data
             end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
             if len(data) > MAX_LINE_BYTES:
                 data, end = self._check_length(data, end)
@@ -90,6 +95,6 @@ def split_cells(line: str, delimiter: str) -> list[str]:
     except csv.Error:
         return [line]
     # A spreadsheet that did not split a line into columns saves all of it as one quoted cell.
-    if len(cells) == 1 and cells[0].count(delimiter) > 1 and '""' in line and '""""' not in line:
+    if len(cells) == 1 and cells[0].count(delimiter) > 1 and line.rstrip().endswith('"') and '""""' not in line:
         return [cell.strip(' "') for cell in cells[0].split(delimiter)]
     return [cell.strip() for cell in cells]

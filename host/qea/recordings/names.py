@@ -98,6 +98,7 @@ def _qualified(core: str, rest: tuple[str, ...], leading: bool) -> Meaning | Non
     return None
 
 
+@lru_cache(maxsize=4096)
 def is_housekeeping(name: str, unit: str) -> bool:
     """Whether a column holds diagnostics, counters, pressures or the like, and so is no scalar."""
     parts, unit = words(name), known_unit(unit)

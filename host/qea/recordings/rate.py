@@ -39,6 +39,8 @@ def fit_clock(times: Ints, same: Floats, rate_hz: float | None = None) -> Clock 
     `same` is true where a row equals the one before it in every value.
     """
     steps = np.diff(times).astype(float)
+    if len(steps) and not rate_hz and steps.min() == steps.max() > 0:
+        return Clock(_usual(SECOND / steps[0], 0.002))
     still = steps == 0
     if (len(steps) and np.mean(still & (same == 0)) > 0.15) or np.mean(still[:2000] if len(steps) else 0) > 0.7:
         return _coarse(steps, rate_hz)

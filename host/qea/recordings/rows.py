@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from qea.errors import InputError
 from qea.recordings.arrow import to_numpy
-from qea.recordings.dates import DateOrder, parse_time, serial_time
+from qea.recordings.dates import ISO_STAMP, DateOrder, parse_time, serial_time
 from qea.recordings.layout import Layout, cell_kind, is_comment, is_summary
 from qea.recordings.limits import MAX_UNREADABLE_LINES
 from qea.recordings.lines import SPACES, Lines, split_cells
@@ -23,13 +24,18 @@ from qea.recordings.units import known_unit
 
 _FEW_LINES = 128  # so few are parsed here sooner than Arrow is imported or called
 _NULLS = [spell(word) for word, spell in product(MISSING_WORDS, (str.lower, str.upper))]
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,9})?)?")
 
 
 def parse_column(cells: Sequence[str], kind: Kind, decimal: str, order: DateOrder) -> NDArray[Any]:
     """Cells as numbers or as times, with NaN or NO_TIME for what cannot be read."""
     if kind in ("number", "text"):
+        if decimal == "." and "_" not in "".join(cells):
+            with suppress(ValueError):
+                return np.array(list(map(float, cells)))
         return np.array([parse_number(cell, decimal) for cell in cells], dtype=float)
+    if kind == "stamp" and all(cell.startswith(("19", "20")) and ISO_STAMP.fullmatch(cell) for cell in cells):
+        with suppress(ValueError):
+            return np.array(cells, "datetime64[ns]").view(np.int64)
     kinds = (kind, "date") if kind == "stamp" else (kind,)
     times = {}
     for cell in set(cells):
@@ -55,7 +61,7 @@ class RowReader:
         self._unreadable = 0
         self._below_names = False
         self._timed = any(kind not in ("number", "text") for kind in kinds.values())
-        self._iso = {at for at, kind in kinds.items() if kind == "stamp" and _ISO.fullmatch(layout.sample[0][at])}
+        self._iso = {at for at, kind in kinds.items() if kind == "stamp" and ISO_STAMP.fullmatch(layout.sample[0][at])}
 
     def blocks(self, chunks: Iterable[bytes]) -> Iterator[Cells]:
         held = b""
@@ -67,7 +73,7 @@ class RowReader:
                 held = chunk
         # The last lines are where cuts and rows of totals are, which Arrow could take for data.
         start = len(held)
-        for _ in range(12):
+        for _ in range(6):
             start = max(0, held.rfind(b"\n", 0, start))
         start += bool(start)
         parts = [self._parse(held[:start])] if start else []
@@ -116,7 +122,7 @@ class RowReader:
                 csv.ReadOptions(
                     use_threads=False, column_names=list(map(str, range(width))), block_size=len(chunk) + 1
                 ),
-                csv.ParseOptions(delimiter=delimiter),
+                csv.ParseOptions(delimiter=delimiter, double_quote=False),
                 csv.ConvertOptions(
                     column_types=types,
                     include_columns=list(types),

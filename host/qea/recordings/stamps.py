@@ -91,7 +91,10 @@ def find_stamps(name: str, columns: Sequence[Column], given: Mapping[str, int | 
 
 
 def _counts_time(column: Column, at: int) -> bool:
-    parts, values = set(words(column.name)), column.sample[np.isfinite(column.sample)]
+    parts = set(words(column.name))
+    if at and not parts & (_TIME_WORDS | _TIME_NAMES) and not parts <= {"t", "ts", "index"}:
+        return False
+    values = column.sample[np.isfinite(column.sample)]
     steps, unit = np.diff(values), known_unit(unit_of(column))
     if parts & _NOT_TIME or not len(values):
         return False
@@ -103,7 +106,7 @@ def _counts_time(column: Column, at: int) -> bool:
         return True  # seconds from 1970
     if parts in ({"t"}, {"ts"}) and (unit in DURATIONS or values[0] > 1e8):
         return True
-    regular = bool(np.all(steps > 0) and np.ptp(steps) < np.median(steps))
+    regular = bool(np.all(steps > 0) and np.mean(abs(steps / np.median(steps) - 1) < 0.5) > 0.8)
     return column.name == "t" and not unit and regular and (at == 0 or values[0] == 0)
 
 
@@ -207,4 +210,6 @@ def _added(first: Ints, second: Ints) -> Ints:
 
 
 def _bounded(times: Ints) -> Ints:
+    if len(times) and times.min() > _EARLIEST and times.max() < _LATEST:
+        return times
     return np.where((times > int(_EARLIEST)) & (times < int(_LATEST)), times, NO_TIME)

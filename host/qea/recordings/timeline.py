@@ -146,7 +146,8 @@ class Timeline:
         back = 0.5 if clock.exact else -2 - 2 * self._jitter
         breaks = np.flatnonzero((periods < back) | (periods > FAR / clock.period)) + 1
         if clock.exact:
-            steps = np.concatenate([[0], np.rint(periods)]).astype(np.int64)
+            steps = np.zeros(len(times), np.int64)
+            steps[1:] = np.rint(periods)
             steps[breaks] = 0
         else:
             edges = pairwise([0, *breaks, len(times)])

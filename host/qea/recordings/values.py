@@ -107,7 +107,7 @@ class Converter:
         if unit == HOUSEKEEPING:
             self._choice.notes.append(f"{column} is in {stated}, and is taken as m/s; --units {key}=UNIT changes that")
         if key == "w":
-            typical, high = np.percentile(abs(values), [50, 90])
+            typical, high = np.sort(abs(values))[[len(values) // 2, len(values) * 9 // 10]]
             advice = f"{column} states no unit and is typically {typical:.3g} in size; give --units w=cm/s, mm/s or m/s"
             if typical > 10 and high > 30:
                 raise InputError(f"{self._name}: {advice}")
@@ -117,7 +117,7 @@ class Converter:
 
     def _temperature_unit(self, key: str, values: Floats) -> str:
         """Loggers often give a whole array of readings one unit, so the values have the last word."""
-        stated, typical = self._stated(key), float(np.median(values))
+        stated, typical = self._stated(key), float(np.sort(values)[len(values) // 2])
         unit, column = known_unit(stated), label(self._columns, self._choice.quantities[key])
         if key in self._given or "ts" in self._given:
             return unit

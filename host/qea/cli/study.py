@@ -107,7 +107,7 @@ def finite(text: str) -> float:
 
 
 def _names(text: str) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name.strip() for name in text.split(",")))
+    return tuple(filter(None, map(str.strip, text.split(","))))
 
 
 def _lags(text: str) -> dict[str, float]:

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from qea.method import Floats
 from qea.method.metrics import MIN_BOOTSTRAP_INTERVALS, correlation_sampling_error
 from qea.method.quality import Stability
-from qea.method.spectra import FREQUENCIES, noise_transfer
+from qea.method.spectra import noise_transfer
 from qea.report.plots import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
 from qea.report.study import flux_unit
 from qea.study.comparison import daily_course
@@ -52,7 +52,7 @@ def _spectra(spectra: Spectra) -> Figure:
     errors.set(title="Spectra of the error $w_q - w$")
     with np.errstate(all="ignore"):
         transfer.loglog(hz, density("diffused_error") / density("residual"), color=BLUE, linewidth=2, label="measured")
-    transfer.loglog(hz, noise_transfer(FREQUENCIES), "--", color=RED, linewidth=1, label="$|1 - z^{-1}|^2$")
+    transfer.loglog(hz, noise_transfer(hz / spectra.rate_hz), "--", color=RED, linewidth=1, label="$|1 - z^{-1}|^2$")
     transfer.set(title="Noise transfer function")
     for panel in (signals, errors, transfer):
         panel.set_xlabel("frequency (Hz)")

@@ -74,13 +74,21 @@ class Census:
         """Refuse a study that has no scalar or names one that is not there, and warn of what weakens it."""
         if not self.available:
             raise InputError("the recordings hold no scalar to take a flux of; name one, as in --columns ts=4")
-        for name in (*options.scalars, *options.lags_s):
-            if name not in self.available:
-                raise InputError(
-                    f"no scalar is called {name!r}; the recordings have {', '.join(sorted(self.available))}"
-                )
+        if unknown := self._unknown(options):
+            raise InputError(
+                f"no scalar is called {unknown!r}; the recordings have {', '.join(sorted(self.available))}"
+            )
         if options.quality_control and self.without_u_star:
             warn(f"{self.without_u_star} intervals have no u and v, so they were not tested for weak turbulence")
         for name, unit in self.units.items():
             if unit == MIXED_UNITS:
                 warn(f"the unit of {name} differs between files, so of its metrics only the uncertainty holds")
+
+    def forewarn(self, options: StudyOptions) -> None:
+        """Early in a long run, point out what `check` will refuse unless later files mend it."""
+        if unknown := self._unknown(options):
+            warn(f"the first files have no scalar called {unknown!r}; interrupt the run if that is a mistake")
+
+    def _unknown(self, options: StudyOptions) -> str:
+        known = {name.casefold() for name in self.available}
+        return next((name for name in (*options.scalars, *options.lags_s) if name.casefold() not in known), "")

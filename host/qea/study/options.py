@@ -21,7 +21,7 @@ class StudyOptions:
     height_m: float | None = None
     """Measurement height above the displacement height. Stability classes need it."""
     scalars: Sequence[str] = ()
-    """The scalars to study; none means all."""
+    """The scalars to study; none means all. Names match in any letter case."""
 
     def __post_init__(self) -> None:
         if not all(map(math.isfinite, [self.valve_delay_s, *self.lags_s.values()])):
@@ -42,3 +42,7 @@ class RunOptions:
     """Address of a Dask scheduler whose workers see the files under the same paths."""
     resume: bool = True
     """Take up what an interrupted run with the same files and settings had finished."""
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"a run takes at least one worker, found {self.workers}")

@@ -1,21 +1,18 @@
-"""Where tasks run, and running them on this computer.
-
-Threads suffice, since the parser and the kernel let go of the interpreter, and they cannot outlive the command.
-"""
+"""Where a run's tasks go: to threads, to child processes or to a Dask cluster."""
 
 import os
-import threading
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from contextlib import AbstractContextManager, closing
 from typing import Any, Protocol
 
+from qea.study.cluster import cluster_pool
 from qea.study.job import T
+from qea.study.options import RunOptions
+from qea.study.processes import ProcessPool
 from qea.study.task import Part, Task
+from qea.study.threads import ThreadPool
 
-_DONE = object()
+SAMPLES_PER_PROCESS = 600_000  # less work than this does not pay for a process's imports
 
 
 class Pool(Protocol):
@@ -29,66 +26,16 @@ class Pool(Protocol):
         """Wait for a task. `counted` may be told how many samples it has done."""
 
 
-@dataclass
-class _Running:
-    future: Future[Part[Any]] = field(init=False)
-    samples: int = 0
-    cancelled: bool = False
+def open_pool(run: RunOptions, tasks: int, samples: int, interpreted: bool) -> AbstractContextManager[Pool]:
+    """The pool that suits so many `tasks` with so many `samples` in all.
 
-    def cancel(self) -> None:
-        self.cancelled = True
-        self.future.cancel()
-
-
-class LocalPool:
-    """A thread reads each task's files, and others take its intervals, so that even one file uses every core."""
-
-    def __init__(self, workers: int, tasks: int) -> None:
-        self._workers, self._depth = workers, -(-workers // tasks)
-        self._cores = threading.Semaphore(workers)
-        self._readers, self._helpers = ThreadPoolExecutor(workers), ThreadPoolExecutor(workers)
-        self._closed = False
-
-    def capacity(self) -> int:
-        return self._workers
-
-    def submit(self, task: Task[T]) -> _Running:
-        running = _Running()
-
-        def on_a_core(step: Callable[..., Any], *arguments: Any) -> Any:
-            with self._cores:
-                if running.cancelled or self._closed:
-                    raise CancelledError
-                return step(*arguments)
-
-        def mapper(function: Callable[[Any], Any], items: Iterator[Any]) -> Iterator[Any]:
-            pending: deque[Future[Any]] = deque()
-            while (item := on_a_core(next, items, _DONE)) is not _DONE:
-                pending.append(self._helpers.submit(on_a_core, function, item))
-                if len(pending) > self._depth:
-                    yield pending.popleft().result()
-            yield from (future.result() for future in pending)
-
-        running.future = self._readers.submit(task, mapper, lambda samples: setattr(running, "samples", samples))
-        return running
-
-    def result(self, handle: _Running, counted: Callable[[int], None]) -> Part[Any]:
-        while not wait([handle.future], timeout=0.2).done:
-            counted(handle.samples)
-        return handle.future.result()
-
-    def close(self) -> None:
-        """Every thread stops before its next interval."""
-        self._closed = True
-        self._readers.shutdown(cancel_futures=True)
-        self._helpers.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def local_pool(workers: int | None, tasks: int) -> Iterator[LocalPool]:
+    Threads take least memory, but soon wait for each other: at once, where the work is `interpreted` Python.
+    """
+    if run.scheduler:
+        return cluster_pool(run.scheduler)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = LocalPool(min(workers or cores, 4 * cores), tasks)
-    try:
-        yield pool
-    finally:
-        pool.close()
+    workers = min(run.workers or cores, 4 * cores)
+    processes = min(workers, tasks, samples // SAMPLES_PER_PROCESS)
+    if processes >= (2 if interpreted else 3):
+        return closing(ProcessPool(processes))
+    return closing(ThreadPool(workers, tasks))

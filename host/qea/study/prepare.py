@@ -75,10 +75,12 @@ def prepare(recording: Recording, settings: Settings, options: StudyOptions) -> 
         unfit = WEAK_TURBULENCE
 
     baselines, sampled = {}, {}
+    chosen = {name.casefold() for name in options.scalars}
+    lags_s = {name.casefold(): lag for name, lag in options.lags_s.items()}
     for name, c in recording.scalars.items():
-        if options.scalars and name not in options.scalars:
+        if chosen and name.casefold() not in chosen:
             continue
-        lag = np.rint(options.lags_s.get(name, 0.0) * recording.rate_hz)
+        lag = np.rint(lags_s.get(name.casefold(), 0.0) * recording.rate_hz)
         baselines[name] = _baseline(w, advance(c, lag), unfit, options.quality_control)
         sampled[name] = advance(c, lag + options.valve_delay_s * recording.rate_hz)
     z_over_l = _z_over_l(w, recording.scalars.get("ts"), u_star, options.height_m)

@@ -7,7 +7,7 @@ stopped. If not, it is run again with what is now known, and failing that, read 
 
 import functools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -18,16 +18,25 @@ from qea.method import Parameters
 from qea.progress import Progress
 from qea.recordings import ReadOptions
 from qea.study.checkpoint import Checkpoint, content_digest
-from qea.study.cluster import cluster_pool
 from qea.study.groups import File, Group, plan_groups
 from qea.study.job import Job, Site, T
 from qea.study.options import RunOptions
-from qea.study.pools import Pool, local_pool
+from qea.study.pools import Pool, open_pool
 from qea.study.task import Part, Seam, Task
 
 
-def run_job(job: Job[T], sites: Sequence[Site], read: ReadOptions, run: RunOptions, progress: Progress) -> T:
-    """The sum of the job's results over all intervals. `progress` counts samples."""
+def run_job(
+    job: Job[T],
+    sites: Sequence[Site],
+    read: ReadOptions,
+    run: RunOptions,
+    progress: Progress,
+    preview: Callable[[T], None] | None = None,
+) -> T:
+    """The sum of the job's results over all intervals. `progress` counts samples.
+
+    `preview` is shown the first group's sum, if others are to follow.
+    """
     groups = [group for site in sites for group in plan_groups(site, read, job.follows_station)]
     files = [[replace(file, path=file.path.absolute()) for file in group.files] for group in groups]
     checkpoint: Checkpoint[_State[T]] = Checkpoint(repr([job, sites, read, files]))
@@ -37,13 +46,18 @@ def run_job(job: Job[T], sites: Sequence[Site], read: ReadOptions, run: RunOptio
     else:
         for message in (f"taking up an interrupted run after {state.samples:,} samples", *state.warnings):
             warn(message)
-    with cluster_pool(run.scheduler) if run.scheduler else local_pool(run.workers, len(groups)) as pool:
-        runner = _Runner(job, groups, pool, progress, remote=bool(run.scheduler))
+    rows = sum(file.rows for group in groups for file in group.files)
+    estimate = rows if read.samples is None else min(rows, read.samples * len(sites))
+    with open_pool(run, len(groups), estimate, interpreted=job.follows_station) as pool:
+        runner = _Runner(job, groups, pool, lambda done: progress(done, max(done, estimate)), bool(run.scheduler))
         try:
             while state.index < len(groups):
                 state = runner.advance(state)
                 if state.index < len(groups):
                     checkpoint.save(state)
+                    if preview and state.index == 1 and state.total is not None:
+                        preview(state.total)
+                progress(state.samples, max(state.samples, estimate))
         except BaseException:
             if state.index:
                 checkpoint.save(state, now=True)
@@ -78,11 +92,11 @@ def _resumed(checkpoint: Checkpoint[_State[T]]) -> _State[T] | None:
 
 
 class _Runner(Generic[T]):
-    def __init__(self, job: Job[T], groups: Sequence[Group], pool: Pool, progress: Progress, remote: bool) -> None:
-        self._job, self._groups, self._pool, self._progress, self._remote = job, groups, pool, progress, remote
+    def __init__(
+        self, job: Job[T], groups: Sequence[Group], pool: Pool, counted: Callable[[int], None], remote: bool
+    ) -> None:
+        self._job, self._groups, self._pool, self._counted, self._remote = job, groups, pool, counted, remote
         self._ahead: dict[int, tuple[Task[T], Any]] = {}
-        rows = sum(file.rows for group in groups for file in group.files)
-        self._estimate = rows if groups[0].read.samples is None else min(rows, groups[0].read.samples * len(groups))
         self._site_end = {group.site.name: index + 1 for index, group in enumerate(groups)}
 
     def advance(self, state: _State[T]) -> _State[T]:
@@ -109,12 +123,10 @@ class _Runner(Generic[T]):
             part = self._wait(self._pool.submit(task), state)
 
         totals = [total for total in (state.total, part.total) if total is not None]
-        samples = state.samples + part.samples
-        self._progress(samples, max(samples, self._estimate))
         return _State(
             index=end,
             total=functools.reduce(operator.add, totals) if totals else None,
-            samples=samples,
+            samples=state.samples + part.samples,
             seam=part.exit,
             anchor=anchor,
             origin=task.origin,
@@ -161,10 +173,7 @@ class _Runner(Generic[T]):
         )
 
     def _wait(self, handle: Any, state: _State[T]) -> Part[T]:
-        def counted(samples: int) -> None:
-            self._progress(state.samples + samples, max(state.samples + samples, self._estimate))
-
-        return self._pool.result(handle, counted)
+        return self._pool.result(handle, lambda samples: self._counted(state.samples + samples))
 
     def _if_fitting(self, handle: Any, state: _State[T]) -> Part[T] | None:
         try:

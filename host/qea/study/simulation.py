@@ -32,7 +32,7 @@ class Simulation:
     metrics: Sequence[MethodMetrics]
     improvements: Sequence[Improvement]
     spectra: Spectra | None
-    """Over the intervals that count, at the commonest rate. None if none of them is long enough."""
+    """Over the intervals that count, at the commonest rate and length. None if none of them is long enough."""
 
 
 def simulate(
@@ -48,7 +48,7 @@ def simulate(
     station, options = station or Station(), options or StudyOptions()
     read, run = read or ReadOptions(), run or RunOptions()
     sites = study_sites(paths, station.settings(), read, options, run, progress)
-    total = run_job(_Simulate(options), sites, read, run, progress)
+    total = run_job(_Simulate(options), sites, read, run, progress, lambda first: first.census.forewarn(options))
     total.census.check(options)
     rows = [row for site in sites for row in with_median_beta([row for row in total.rows if row.site == site.name])]
     return Simulation(
@@ -66,7 +66,7 @@ def simulate(
 class _Intervals:
     census: Census
     rows: tuple[IntervalFluxes, ...]
-    spectra: Mapping[float, Spectra]
+    spectra: Mapping[tuple[float, int], Spectra]
 
     def __add__(self, other: "_Intervals") -> "_Intervals":
         return _Intervals(self.census + other.census, self.rows + other.rows, add_by_key(self.spectra, other.spectra))
@@ -83,4 +83,4 @@ class _Simulate:
         census, published = Census.of(interval), quantize_as_published(interval)
         spectra = Spectra.measure(interval, published) if census.intervals else None
         row = interval_fluxes(interval, published, field, site.name)
-        return _Intervals(census, (row,), {spectra.rate_hz: spectra} if spectra else {})
+        return _Intervals(census, (row,), {(spectra.rate_hz, spectra.segment): spectra} if spectra else {})

@@ -84,7 +84,8 @@ def sweep(
     read, run = read or ReadOptions(), run or RunOptions()
     pairs = grid_pairs(thresholds, full_scales)
     sites = study_sites(paths, station.settings(), read, options, run, progress)
-    total = run_job(_Sweep(options, tuple(pairs), station.settings()), sites, read, run, progress)
+    job = _Sweep(options, tuple(pairs), station.settings())
+    total = run_job(job, sites, read, run, progress, lambda first: first.census.forewarn(options))
     total.census.check(options)
 
     tally = total.tally

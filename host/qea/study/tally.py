@@ -15,6 +15,7 @@ from qea.study.kernel import Valves, decide
 from qea.study.pairs import Pair
 from qea.study.prepare import Prepared
 
+_PAIRS_AT_ONCE = 2048  # bounds the memory that their decisions take
 _MAX_BURST = 50  # a valve opens on every other sample at most, and a station runs at up to 100 Hz
 
 
@@ -51,11 +52,11 @@ class Tally:
 
 
 class Tallier:
-    """Runs the kernel on `pairs`, and on the station's own pair."""
+    """Gives one interval's `Tally` for `pairs`."""
 
     def __init__(self, pairs: Sequence[Pair], settings: Settings) -> None:
         self._settings, self._count = settings, len(pairs)
-        self._multiples = np.array([*pairs, (settings.threshold, settings.full_scale)]).T
+        self._multiples = np.array(pairs).T
 
     def empty(self) -> Tally:
         return Tally(
@@ -66,52 +67,62 @@ class Tallier:
         kept = {name: baseline for name, baseline in interval.baselines.items() if not baseline.rejected}
         if not kept:
             return self.empty()
-        rate_hz, asked = interval.recording.rate_hz, slice(self._count)
-        w = interval.w - interval.own.offset
+        rate_hz, own = interval.recording.rate_hz, interval.own
+        w = interval.w - own.offset
         present = np.isfinite(w)
-        q_t, w_f = self._multiples * interval.own.sigma_w
-        valves = decide(w, q_t, w_f, self._settings.diffusion)
-        collected, openings = valves.count(present)
+        scalars = {name: np.where(present, interval.sampled[name], np.nan) for name in kept}
+        scalars = {name: c - np.nanmean(c) for name, c in scalars.items() if np.isfinite(c).any()}
+        q_t, w_f = self._multiples * own.sigma_w
+        blocks = [slice(first, first + _PAIRS_AT_ONCE) for first in range(0, len(q_t), _PAIRS_AT_ONCE)]
+        (collected, openings), *reservoirs = np.concatenate(
+            [_sums(decide(w, q_t[block], w_f[block], self._settings.diffusion), present, scalars) for block in blocks],
+            axis=-1,
+        )
 
         by_sign = RelaxedSampler(w, deadband=0.0)
         errors, differences = {}, {}
-        for name, baseline in kept.items():
-            c = np.where(present, interval.sampled[name], np.nan)
-            both = np.isfinite(c)
-            good = c[both]
-            if not len(good):
-                continue
-            counts = collected if len(good) == interval.n else valves.count(both)[0]
-            up, down = np.where(counts > 0, valves.collect(c - good.mean()), np.nan)
-            flux = w_f * (up - down) / len(good)  # cov(c, w_q), which F1 A equals with the true alpha
-            errors[name] = error_terms(flux[asked], baseline.eddy_covariance, baseline.sigma_product)
+        for (name, c), (counts, sums) in zip(scalars.items(), reservoirs, strict=True):
+            up, down = np.where(counts > 0, sums, np.nan)
+            flux = w_f * (up - down) / np.isfinite(c).sum()  # cov(c, w_q), which F1 A equals with the true alpha
+            errors[name] = error_terms(flux, kept[name].eddy_covariance, kept[name].sigma_product)
             with np.errstate(all="ignore"):
-                d = (up / counts[0] - down / counts[1])[asked] / good.std()
-                d0 = by_sign.difference(c) / good.std()
+                sigma_c = np.nanstd(c)
+                d, d0 = (up / counts[0] - down / counts[1]) / sigma_c, by_sign.difference(c) / sigma_c
                 differences[name] = np.where(np.isfinite(d * d0), np.broadcast_arrays(d * d0, d0 * d0), 0.0)
 
         # A few samples at a recording's end must not set the peak, so no interval is taken as very short.
         span_s = max(interval.n, self._settings.min_samples(rate_hz)) / rate_hz
+        station = decide(w, np.array([own.threshold]), np.array([own.full_scale]), self._settings.diffusion)
         return Tally(
             seconds=interval.n / rate_hz,
-            open_seconds=collected[:, asked] / rate_hz,
-            openings=openings[:, asked],
-            peak_switch_rate=openings[:, asked].max(axis=0) / span_s,
-            abs_w=float(np.abs(w[present]).sum()) / interval.own.sigma_w / rate_hz,
+            open_seconds=collected / rate_hz,
+            openings=openings,
+            peak_switch_rate=openings.max(axis=0) / span_s,
+            abs_w=float(np.abs(w[present]).sum()) / own.sigma_w / rate_hz,
             errors=errors,
             differences=differences,
-            bursts=_bursts(valves, self._count, present, rate_hz),
+            bursts=_bursts(station.of(0), present, rate_hz),
         )
 
 
-def _bursts(valves: Valves, pair: int, present: NDArray[np.bool_], rate_hz: float) -> dict[tuple[str, int], float]:
+def _sums(valves: Valves, present: NDArray[np.bool_], scalars: Mapping[str, Floats]) -> Floats:
+    """Samples collected and openings; then each scalar's samples collected and their sum. All by valve and pair."""
+    sums = [valves.count(present)]
+    for c in scalars.values():
+        has_c = np.isfinite(c)
+        collected, _ = sums[0] if np.array_equal(has_c, present) else valves.count(has_c)
+        sums.append((collected, valves.collect(c)))
+    return np.array(sums)
+
+
+def _bursts(valve: NDArray[np.int8], present: NDArray[np.bool_], rate_hz: float) -> dict[tuple[str, int], float]:
     """Openings in each whole second, and what they would be if every sample opened a valve with the same chance."""
     size = max(1, round(rate_hz))
     length = len(present) // size * size
     whole = present[:length].reshape(-1, size).all(axis=1)
     if not whole.any():
         return {}
-    valve, chance = valves.of(pair), 0.0
+    chance = 0.0
     bursts: dict[tuple[str, int], float] = {}
     for name, state in (("up", 1), ("down", -1)):
         opens = np.diff((valve == state).astype(int), prepend=0) > 0

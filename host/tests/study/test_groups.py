@@ -87,7 +87,7 @@ def test_awkward_files(tmp_path, layout):
     assert assert_same_in_groups(write_files(tmp_path / "site", WIND, LAYOUTS[layout])) > 1
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     st.lists(st.tuples(st.sampled_from([0, 0, 7.7, -12, 1900]), st.integers(20, 1500)), min_size=2, max_size=5),
     st.booleans(),

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qea.method import Reservoirs, covariance, quantize, true_alpha
-from qea.method.spectra import FREQUENCIES, noise_transfer, power_spectrum
+from qea.method.spectra import frequencies, noise_transfer, power_spectrum
 from qea.recordings import read_intervals
 from qea.resources import bundled_recording
 from support.tower import turbulence
@@ -38,14 +38,14 @@ def test_the_errors_spectrum_follows_one_minus_z_inverse(diffusion):
     (recording,) = read_intervals(bundled_recording())
     w = recording.w - recording.w.mean()
     result = quantize(w, 2.5 * w.std(), 4 * w.std(), diffusion)
-    error = power_spectrum(result.w_q - w)
-    transfer = error / power_spectrum(result.r_up + result.r_down)
-    resolved = FREQUENCIES > 0.01  # below this, the window leaks from the much stronger neighbours
-    assert transfer[resolved] == pytest.approx(noise_transfer(FREQUENCIES)[resolved], rel=0.05)
-    plain = power_spectrum(quantize(w, 2.5 * w.std(), 4 * w.std(), "none").w_q - w)
+    error = power_spectrum(result.w_q - w, 1024)
+    transfer = error / power_spectrum(result.r_up + result.r_down, 1024)
+    resolved = frequencies(1024) > 0.01  # below this, the window leaks from the much stronger neighbours
+    assert transfer[resolved] == pytest.approx(noise_transfer(frequencies(1024))[resolved], rel=0.05)
+    plain = power_spectrum(quantize(w, 2.5 * w.std(), 4 * w.std(), "none").w_q - w, 1024)
     assert error[:5].mean() < plain[:5].mean() / 100
 
 
 def test_a_spectrum_integrates_to_the_variance():
     x = 3 * np.random.default_rng(0).standard_normal(50_000)
-    assert power_spectrum(x).sum() * FREQUENCIES[0] == pytest.approx(9, rel=0.02)
+    assert power_spectrum(x, 1024).sum() * frequencies(1024)[0] == pytest.approx(9, rel=0.02)

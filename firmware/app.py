@@ -1,27 +1,70 @@
-"""The firmware's life: valves shut, serve, and valves shut again whatever ends it."""
+"""The firmware's life: valves shut, sample, and valves shut again whatever ends it."""
 
+import sys
+import time
+
+import machine
 import micropython
 
 import valves
+from config import SIMULATED
+
+if SIMULATED:
+    pass
+else:
+    import maintenance
 
 
 def main() -> None:
+    if SIMULATED:
+        _sample()
+    elif maintenance.requested():
+        maintenance.count_down()
+    else:
+        maintenance.cancel()
+        try:
+            _restart_after_a_crash()
+        except KeyboardInterrupt:
+            maintenance.enter()
+            raise
+
+
+def _restart_after_a_crash() -> None:
     try:
-        _serve()
+        _sample()
+    except Exception as error:
+        sys.print_exception(error)
+        time.sleep_ms(1500)  # for the traceback to reach a host, and for Ctrl-C to reach a board that always crashes
+        machine.reset()
     finally:
-        valves.disable()  # a soft reset would leave the pins as they are
+        maintenance.stop_watchdog()
 
 
-def _serve() -> None:
+def _sample() -> None:
+    import board
+
+    board.start_watchdog()  # loading the other modules takes well under its shortest time
+
     import commands
+    import field
+    import heap
     import link
+    import recorder
 
     if hasattr(micropython, "alloc_emergency_exception_buf"):
         micropython.alloc_emergency_exception_buf(256)  # so that a fault under the heap lock has a traceback
     link.start(commands.handle)
+    board.feed_watchdog()
+    recorder.load()
+    field.resume()
     micropython.heap_lock()
     try:
-        while True:
-            link.step(1000)
-    finally:
-        micropython.heap_unlock()
+        try:
+            field.run()
+        finally:
+            valves.disable()  # a soft reset would leave the pins as they are
+            heap.release()
+    except KeyboardInterrupt:
+        board.feed_watchdog()
+        recorder.salvage(field.mode)
+        raise

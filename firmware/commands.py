@@ -4,14 +4,19 @@ import gc
 import struct
 import sys
 
+import field
 import gpio
 import heap
 import interval
 import link
+import outputs
+import recorder
 import replies
 import valves
 from codec import encode_control
 from config import BUILD_ID, REPLIES_KEPT, TILT, WINDOW_BYTES
+from field_commands import handlers
+from qea.protocol.field import BENCH_LINK, BENCH_SONIC
 from qea.protocol.wire import (
     ANSWER,
     BEGIN,
@@ -47,6 +52,7 @@ def handle(kind: int, content: bytes) -> None:
     global _nonce, _number, _answer
     if kind >= ANSWER or len(content) < HEADER_SIZE:  # such as our own answer, echoed by a terminal driver
         return
+    field.note_request()
     header = content[:HEADER_SIZE]
     nonce, number = struct.unpack(HEADER, header)
     if nonce != _nonce:
@@ -78,9 +84,9 @@ def _hello(payload: bytes) -> bytes:
 
 def _begin(payload: bytes) -> bytes:
     sequence, offset, sigma, min_samples, hold_ms, flags = struct.unpack_from(BEGIN_FORMAT, payload)
-    valves.disable()
+    field.change(BENCH_LINK)
     if not flags & HOLD_SHUT:
-        valves.enable()
+        valves.enable(False)
     interval.seed(offset, sigma, min_samples)
     link.begin(sequence, hold_ms)
     heap.collect()
@@ -89,19 +95,20 @@ def _begin(payload: bytes) -> bytes:
 
 def _close(payload: bytes) -> bytes:
     answer = struct.pack(SUMMARY_FORMAT, *interval.summary())
-    interval.advance()
-    heap.collect()
+    if field.mode >= BENCH_LINK:  # a station's own intervals end by its clock
+        recorder.advance()
+        heap.collect()
     return answer
 
 
 def _replay(payload: bytes) -> bytes:
-    return struct.pack(SEQUENCE_FORMAT, link.replay(struct.unpack_from(SEQUENCE_FORMAT, payload)[0]))
+    replay = outputs.replay if field.mode == BENCH_SONIC else link.replay
+    return struct.pack(SEQUENCE_FORMAT, replay(struct.unpack_from(SEQUENCE_FORMAT, payload)[0]))
 
 
 def _end(payload: bytes) -> bytes:
-    if link.streaming():
-        valves.disable()
-        link.end()
+    if field.mode >= BENCH_LINK:
+        field.resume()
     return b""
 
 
@@ -110,4 +117,4 @@ def _status(payload: bytes) -> bytes:
     return struct.pack(STATUS_FORMAT, gpio.read(), gc.mem_alloc(), gc.mem_free(), link.dropped(), uptime_ms)
 
 
-handlers = {HELLO: _hello, BEGIN: _begin, CLOSE: _close, REPLAY: _replay, END: _end, STATUS: _status}
+handlers.update({HELLO: _hello, BEGIN: _begin, CLOSE: _close, REPLAY: _replay, END: _end, STATUS: _status})

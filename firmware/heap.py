@@ -17,6 +17,13 @@ def unlocked(function: Callable[[], object]) -> None:
         heap_lock()
 
 
+def release() -> None:
+    """Open the heap for good. Ctrl-C may have come while it was open already, and the lock is a count."""
+    heap_lock()
+    while heap_unlock():
+        pass
+
+
 def collect() -> None:
     """Collect garbage now, while no valve is waiting. The heap must be open."""
     if CAN_COLLECT:

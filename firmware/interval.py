@@ -12,12 +12,14 @@ from slots import (
     COUNTS,
     DOWN,
     FULL_SCALE,
+    MEASURED,
     MIN_SAMPLES,
     MISSING,
     NEITHER,
     OFFSET,
     R_DOWN,
     R_UP,
+    SIGMA,
     SLOTS,
     SUM_W,
     SUM_WW,
@@ -44,6 +46,7 @@ def keep(s: ptr32, sample: int, valve: int) -> None:
 def seed(offset: int, sigma_w: int, min_samples: int) -> None:
     """Start the first interval. Later ones need `min_samples` good samples to change the parameters."""
     state[MIN_SAMPLES] = min_samples
+    state[MEASURED] = 0
     _set_parameters(offset + W_BIAS, sigma_w)
     _clear()
 
@@ -56,12 +59,19 @@ def summary() -> tuple[int, ...]:
     return parameters + counts + (s[R_UP] - RESIDUAL_BIAS, s[R_DOWN] - RESIDUAL_BIAS)
 
 
+def following() -> tuple[int, int]:
+    """The biased mean and the sigma that the next interval will run on. It allocates."""
+    n = _usable()
+    if n < state[MIN_SAMPLES]:
+        return state[OFFSET], state[SIGMA]
+    sum_w = total(state, SUM_W)
+    return rounded(sum_w, n), sigma(n, sum_w, total(state, SUM_WW))
+
+
 def advance() -> None:
     """Start the next interval on this one's mean and sigma. It allocates."""
-    n = _usable()
-    if n >= state[MIN_SAMPLES]:
-        sum_w = total(state, SUM_W)
-        _set_parameters(rounded(sum_w, n), sigma(n, sum_w, total(state, SUM_WW)))
+    _set_parameters(*following())
+    state[MEASURED] |= _usable() >= state[MIN_SAMPLES]
     _clear()
 
 
@@ -70,7 +80,7 @@ def _usable() -> int:
 
 
 def _set_parameters(biased_mean: int, sigma_w: int) -> None:
-    sigma_w = max(sigma_w, MIN_SIGMA)
+    state[SIGMA] = sigma_w = max(sigma_w, MIN_SIGMA)
     state[OFFSET] = biased_mean
     state[THRESHOLD] = rounded(sigma_w * THRESHOLD_PER_MILLE, 1000)
     state[FULL_SCALE] = rounded(sigma_w * FULL_SCALE_PER_MILLE, 1000)

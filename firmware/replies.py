@@ -58,6 +58,11 @@ def post(frame: bytearray) -> None:
     _answer, _answer_sent = frame, 0
 
 
+def waiting() -> bool:
+    """Whether some of an answer has yet to be written."""
+    return _answer_sent < len(_answer)
+
+
 def offer(most: int) -> bool:
     """Write up to `most` bytes of the answer, and say whether any are left. It neither waits nor allocates."""
     global _answer_sent

@@ -9,6 +9,7 @@ from micropython import const
 NEITHER = const(0)
 UP = const(1)
 DOWN = const(2)
+REST = const(3)  # no decision at all: the samples have stopped
 
 # The interval's parameters.
 OFFSET = const(0)
@@ -24,10 +25,13 @@ ERROR = const(6)
 R_UP = const(7)
 R_DOWN = const(8)
 
+SIGMA = const(9)  # what the threshold and the full scale were made from
+MEASURED = const(10)  # 1 once the parameters are no longer the seed
+
 # From here on, all is zero when an interval starts.
-COUNTS = const(9)  # three words: usable samples by decision
-MISSING = const(12)
-SATURATED = const(13)
-SUM_W = const(14)  # two words each
-SUM_WW = const(16)
-SLOTS = const(18)
+COUNTS = const(11)  # three words: usable samples by decision
+MISSING = const(14)
+SATURATED = const(15)
+SUM_W = const(16)  # two words each
+SUM_WW = const(18)
+SLOTS = const(20)

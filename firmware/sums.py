@@ -25,10 +25,10 @@ def rounded(numerator: int, denominator: int) -> int:
     return (2 * numerator + denominator) // (2 * denominator)
 
 
-def sigma(n: int, sum_x: int, sum_xx: int) -> int:
-    """The standard deviation with divisor n, to the nearest, ties upward. It allocates."""
-    square = 4 * (n * sum_xx - sum_x * sum_x)  # of 2 n sigma
-    root = n << 19  # too large; Newton's steps bring it down to the square root's whole part
+def sigma(n: int, sum_x: int, sum_xx: int, bits: int = 0) -> int:
+    """The standard deviation with divisor n and `bits` binary places, to the nearest, ties upward. It allocates."""
+    square = (n * sum_xx - sum_x * sum_x) << 2 * bits + 2  # of 2 n sigma
+    root = n << 19 + bits  # too large; Newton's steps bring it down to the square root's whole part
     while root * root > square:
         root = (root + square // root) >> 1
     return (root + n) // (2 * n)

@@ -5,13 +5,15 @@ import hashlib
 import importlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from qea.build.constants import Constant, station_constants
+from qea.build.field_constants import field_constants
 from qea.errors import InputError
 from qea.files import read_text
 from qea.resources import FIRMWARE
+from qea.sonics import instrument
 from qea.station import Station
 
 # An ESP32 behind a UART bridge drops what its 259-byte ring cannot hold. This leaves room for requests beside samples.
@@ -31,7 +33,7 @@ class Target:
     variants: Mapping[str, str] = field(default_factory=dict)
     """Module name to the module that stands in for it, such as `gpio` to `gpio_rp2`."""
     constants: Mapping[str, Constant] = field(default_factory=dict)
-    """Values of `config` that belong to the target."""
+    """Values of `config` and `field_config` that belong to the target."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,10 @@ def generate(
     folder = firmware_dir or FIRMWARE
     if not (folder / "slots.py").is_file():
         raise InputError(f"{folder}: no firmware source there; give a copy of the project's firmware folder")
-    config = {**_BOARD_CONSTANTS, **station_constants(station), **target.constants}
+    field_config = field_constants(station, registers="GPIO_BASE" in target.constants)
+    config = {**_BOARD_CONSTANTS, **station_constants(station), **field_config, **target.constants}
+    own = {"sonic": instrument(station.sonic).module, "uart": "uart_rp2" if config["RP2"] else "uart"}
+    target = replace(target, variants={**own, **target.variants})
 
     def modules(build_id: bytes) -> dict[str, str]:
         return _Generator(folder, target, {**config, "BUILD_ID": build_id}).modules(entries)
@@ -66,7 +71,8 @@ def generate(
 class _Generator:
     def __init__(self, folder: Path, target: Target, config: Mapping[str, Constant]) -> None:
         self._folder, self._target = folder, target
-        self._constants = {"config": config, "slots": _literals(_parse(folder / "slots.py")[1])}
+        self._constants = {"config": config, "field_config": config}
+        self._constants |= {name: _literals(_parse(folder / f"{name}.py")[1]) for name in ("slots", "field_slots")}
 
     def modules(self, entries: Sequence[str]) -> dict[str, str]:
         found: dict[str, str] = {}

@@ -13,6 +13,7 @@ from qea.build.source import Target, generate
 from qea.devices.base import READ_TIMEOUT_S, WRITE_TIMEOUT_S, Device
 from qea.devices.interpreter import Interpreter, default_interpreter, has_viper, start_interpreter
 from qea.devices.pipe_port import PACKET_SIZE, PipePort
+from qea.errors import InputError
 from qea.station import Station
 
 
@@ -25,6 +26,7 @@ def sim_target(interpreter: Interpreter) -> Target:
         variants={
             "main": "main_sim",
             "machine": "machine_sim",
+            "board": "board_sim",
             "port": "port_sim" if interpreter == "unix" else "port_sim_pipe",
         },
         constants={
@@ -38,35 +40,51 @@ def sim_target(interpreter: Interpreter) -> Target:
 
 
 class SimDevice(Device):
-    """The interpreter ends when the bench's end of the line closes, so even a killed bench leaves nothing running."""
+    """The interpreter ends when the bench's end of the line closes, so even a killed bench leaves nothing running.
+
+    Its flash is the folder `flash_dir`, or else a temporary one that lasts until it is closed.
+    """
 
     clock = "host"
     process: "subprocess.Popen[bytes]"
 
     def __init__(
-        self, station: Station, interpreter: Interpreter | None = None, firmware_dir: Path | None = None
+        self,
+        station: Station,
+        interpreter: Interpreter | None = None,
+        firmware_dir: Path | None = None,
+        *,
+        flash_dir: Path | str | None = None,
     ) -> None:
-        self.name = f"sim-{interpreter}" if interpreter else "sim"
+        self.name = f"sim:{flash_dir}" if flash_dir else f"sim-{interpreter}" if interpreter else "sim"
+        self.keeps_flash = bool(flash_dir)
         self.interpreter = interpreter or default_interpreter()
-        self._source = generate(station, sim_target(self.interpreter), firmware_dir)
-        self.build_id = self._source.build_id
+        source = generate(station, sim_target(self.interpreter), firmware_dir)
+        self.build_id = source.build_id
         self._running = ExitStack()
-        self.reset()
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="qea-sim-")))
+            self.code_dir, self.flash_dir = folder / "code", Path(flash_dir or folder / "flash")
+            try:
+                self.flash_dir.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"{flash_dir}: cannot keep the flash there: {error.strerror}; name a folder") from None
+            source.write(self.code_dir)
+            self.reset()
+            self._files = stack.pop_all()
 
     def gone(self) -> str:
         status = self.process.poll()
         return "" if status is None else f"the interpreter ended with status {status}"
 
     def reset(self) -> None:
-        self.close()
+        self._running.close()
+        script = self.code_dir / "main.py"
         with ExitStack() as stack:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="qea-sim-")))
-            self._source.write(folder / "code")
-            script = folder / "code" / "main.py"
             if self.interpreter == "unix":
-                self._start_on_pty(script, folder, stack)
+                self._start_on_pty(script, self.flash_dir, stack)
             else:
-                self._start(script, folder, subprocess.PIPE, stack)
+                self._start(script, self.flash_dir, subprocess.PIPE, stack)
                 assert self.process.stdin and self.process.stdout
                 self.port = PipePort(self.process.stdin, self.process.stdout, READ_TIMEOUT_S)
                 stack.callback(self.port.close)
@@ -74,6 +92,7 @@ class SimDevice(Device):
 
     def close(self) -> None:
         self._running.close()
+        self._files.close()
 
     def _start(self, script: Path, files: Path, line: int, stack: ExitStack) -> None:
         self.process = start_interpreter(self.interpreter, script, files, stdin=line, stdout=line)

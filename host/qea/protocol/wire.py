@@ -63,10 +63,12 @@ SUMMARY_FORMAT = "<iIIIIIIii"  # offset, threshold, full scale, n, n_up, n_down,
 REPLAY = 3  # repeats the replies from a sequence number on; the answer is the one that the board waits for
 SEQUENCE_FORMAT = "<I"
 
-END = 4  # shuts the valves; samples from the host are ignored again
+END = 4  # shuts the valves; samples from the host are ignored again, and the board samples on its own
 
 STATUS = 5
 STATUS_FORMAT = "<BIIII"  # pin levels, heap used, heap free, frames dropped, milliseconds since the firmware started
+
+# Kinds 6 to 14 are in qea.protocol.field.
 
 REFUSED = 31  # an answer of one byte, the reason
 NO_SESSION = 1  # the nonce is not the board's: it has restarted, or serves another host

@@ -6,9 +6,7 @@ from qea.bench.check import CheckResult
 from qea.bench.compare import Flux, Mismatch
 from qea.report.data import plain
 from qea.report.text import number, table
-from qea.report.verdict import banner, device_line, document, failure_lines, spread_line
-
-__all__ = ["document", "terminal"]
+from qea.report.verdict import banner, device_line, failure_lines, spread_line
 
 METHOD_ERROR = (
     "The difference is the method's own error, typically within 1% for a half hour, and no part of the verdict."

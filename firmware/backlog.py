@@ -1,0 +1,33 @@
+"""The sonic's bytes that MicroPython's UART driver has gathered. Nothing here allocates."""
+
+from array import array
+
+import micropython
+from micropython import const
+from viper import ptr8, ptr32
+
+from board import sonic
+
+_SIZE = const(256)
+_AT = const(0)
+_END = const(1)
+
+_any = sonic.any
+_readinto = sonic.readinto
+_bytes = bytearray(_SIZE)
+_span = array("i", [0, 0])
+
+
+@micropython.viper
+def take() -> int:
+    """The next byte, or -1 if the driver has none."""
+    span = ptr32(_span)
+    at = span[_AT]
+    if at == span[_END]:
+        count = int(_any())
+        if count == 0:
+            return -1
+        span[_END] = int(_readinto(_bytes, count if count < _SIZE else _SIZE))  # type: ignore[arg-type]
+        at = 0
+    span[_AT] = at + 1
+    return ptr8(_bytes)[at]

@@ -1,0 +1,50 @@
+"""A station's optional pins: the bank output, the enable input and the status LED. Nothing here allocates."""
+
+from machine import Pin
+from micropython import const
+
+from board import now_ms
+from field_config import BANK_PIN, ENABLE_LEVEL, ENABLE_PIN, HAS_BANK, HAS_ENABLE, HAS_LED, LED_PIN
+from field_slots import TICKS_MASK
+
+_STEADY_MS = const(40)  # a contact bounces for less than this
+
+bank = 0
+_enabled = True
+_changing = False
+_changed_at = 0
+
+if HAS_BANK:
+    _bank = Pin(BANK_PIN, Pin.OUT, value=0).value
+if HAS_LED:
+    _led = Pin(LED_PIN, Pin.OUT, value=0).value
+if HAS_ENABLE:
+    # The pull resistor makes a cut wire disable the sampling.
+    _enable = Pin(ENABLE_PIN, Pin.IN, Pin.PULL_DOWN if ENABLE_LEVEL else Pin.PULL_UP).value
+    _enabled = _enable() == ENABLE_LEVEL
+
+
+def select_bank(number: int) -> None:
+    global bank
+    if HAS_BANK:
+        bank = number
+        _bank(number)
+
+
+def light(on: int) -> None:
+    if HAS_LED:
+        _led(on)
+
+
+def enabled() -> bool:
+    """Whether the enable input allows sampling. A change counts once it has been steady."""
+    global _enabled, _changing, _changed_at
+    if HAS_ENABLE:
+        now = now_ms() & TICKS_MASK
+        if (_enable() == ENABLE_LEVEL) == _enabled:
+            _changing = False
+        elif not _changing:
+            _changing, _changed_at = True, now
+        elif (now - _changed_at) & TICKS_MASK >= _STEADY_MS:
+            _enabled, _changing = not _enabled, False
+    return _enabled

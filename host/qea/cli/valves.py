@@ -1,0 +1,72 @@
+"""Open a field board's valves by hand, for a leak test or to flush the lines. The running interval ends.
+
+The board goes back to sampling when the time is up, on Ctrl-C, or on `qea valves auto`.
+"""
+
+import argparse
+
+from qea.cli import connecting, options
+from qea.cli.console import note, show, show_json
+from qea.devices.link import Link
+from qea.errors import InputError
+from qea.field.board import LEVELS, MAX_MANUAL_S, FieldBoard
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "valves",
+        nargs="+",
+        type=str.lower,
+        choices=[*LEVELS, "shut", "auto"],
+        metavar="VALVE",
+        help="any of up, down and vent, by channel; or shut to open none; or auto to sample again",
+    )
+    parser.add_argument(
+        "--seconds",
+        type=options.positive(float),
+        default=60.0,
+        help=f"for how long, up to {MAX_MANUAL_S} (default: %(default)g)",
+    )
+    parser.add_argument("--bank", type=int, choices=[0, 1], help="the bank of reservoirs (default: the present one)")
+    parser.add_argument("--detach", action="store_true", help="return at once, and leave the time-out to the board")
+    options.add_station(parser)
+    connecting.add_device(parser)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    opened = [valve for valve in LEVELS if valve in args.valves]
+    for word in ("shut", "auto"):
+        if word in args.valves and set(args.valves) != {word}:
+            raise InputError(f"`qea valves {word}` names no valve; give it alone")
+    if args.seconds > MAX_MANUAL_S:
+        raise InputError(f"--seconds {args.seconds:g}: valves can be held for up to {MAX_MANUAL_S} s at a time")
+    with connecting.connect(args, connecting.chosen_station(args)) as device, Link(device) as link:
+        board = FieldBoard(link)
+        if "vent" in opened and not board.has_vent:
+            raise InputError(f"{device.name}: its station has no valves.vent_pin")
+        if args.bank and not board.has_banks:
+            raise InputError(f"{device.name}: its station has no field.bank_pin")
+        if "auto" in args.valves:
+            board.resume()
+        else:
+            _hold(board, args)
+        mode = board.live().mode
+    if args.json:
+        show_json({"verdict": "pass", "open": opened, "mode": mode})
+    elif mode != "manual":
+        show(f"The manual mode has ended, and the board is {mode}.")
+    return 0
+
+
+def _hold(board: FieldBoard, args: argparse.Namespace) -> None:
+    device, opened = board.link.device, [valve for valve in LEVELS if valve in args.valves]
+    say, stays = note if args.json else show, not args.detach
+    try:
+        board.open_valves(opened, args.seconds, args.bank)
+        say(f"Open for {args.seconds:g} s: {', '.join(opened) or 'no valve'}.{' Ctrl-C ends that.' * stays}")
+        if stays:
+            device.sleep_until(device.now() + args.seconds)
+    finally:
+        if stays:
+            board.resume()

@@ -1,0 +1,55 @@
+"""The link while the samples come from the sonic: the host sends none, and collects the reply to each."""
+
+import struct
+
+import numpy as np
+
+from qea.devices.link import Link
+from qea.protocol import field, wire
+from qea.protocol.frames import Replies
+
+
+class Listener:
+    """It shares the session of `link`, which must have begun a run."""
+
+    def __init__(self, link: Link, rate_hz: float) -> None:
+        self._link, self._session = link, link._session
+        link.request(field.LISTEN, struct.pack(field.LISTEN_FORMAT, self._session.sequence, round(1e6 / rate_hz)))
+
+    @property
+    def answered(self) -> int:
+        return self._session.answered
+
+    def expect(self, count: int) -> None:
+        """Start a batch of so many replies."""
+        self._session.submit(np.zeros(count))
+
+    def poll(self) -> None:
+        """Take what has arrived, without waiting."""
+        try:
+            waiting = getattr(self._link.device.port, "in_waiting", 0)
+        except OSError:
+            waiting = 1  # reading reports it
+        if waiting:
+            self._link._read(1)
+
+    def wait_for(self, count: int, patience_s: float) -> bool:
+        """Wait until the batch has `count` replies. It gives up after `patience_s` without a new one."""
+        now = self._link.device.now
+        while (before := self.answered) < count:
+            deadline = now() + patience_s
+            while self.answered == before and now() < deadline:
+                self._link._read(self._session.bytes_due(min(count - before, 128)))
+            if self.answered == before and not self.recover():
+                return False
+        return True
+
+    def recover(self) -> bool:
+        """Ask for replies that the link may have lost, and say whether any came."""
+        before = self.answered
+        self._link.request(wire.REPLAY, struct.pack(wire.SEQUENCE_FORMAT, self._session.sequence))
+        self._link.recoveries += self.answered > before
+        return self.answered > before
+
+    def replies(self) -> Replies:
+        return self._session.replies()

@@ -1,0 +1,55 @@
+"""What happens around `sim`: the sonic's bytes and input pins, on a clock that only scripts move."""
+
+import struct
+from collections.abc import Iterator
+
+from qea.devices.link import Link
+from qea.devices.sim import SimDevice
+from qea.protocol import field
+
+_STEP = struct.Struct("<3I")
+_LONGEST_WAIT_US = 100_000_000  # stays a small integer on a 32-bit interpreter
+
+
+class Script:
+    """Steps in the order of time. Each method returns the script."""
+
+    def __init__(self) -> None:
+        self._steps = bytearray()
+        self._wait_us = 0
+
+    def wait(self, seconds: float) -> "Script":
+        self._wait_us += round(seconds * 1e6)
+        while self._wait_us > _LONGEST_WAIT_US:
+            self._steps += _STEP.pack(_LONGEST_WAIT_US, field.STEP_BYTES, 0)
+            self._wait_us -= _LONGEST_WAIT_US
+        return self
+
+    def send(self, data: bytes) -> "Script":
+        """Bytes that arrive from the sonic, all at once."""
+        self._add(field.STEP_BYTES, len(data))
+        self._steps += data
+        return self
+
+    def set_input(self, pin: int, high: bool) -> "Script":
+        self._add(field.STEP_HIGH if high else field.STEP_LOW, pin)
+        return self
+
+    def start(self, link: Link, *, note_edges: bool = False) -> None:
+        """Have the `sim` behind `link` act it out. It answers the next request when the script has ended."""
+        assert isinstance(link.device, SimDevice)
+        self.send(b"")
+        # The file of the script before is closed by the time that a request is answered.
+        link.status()
+        (link.device.code_dir / field.SCRIPT).write_bytes(self._steps)
+        link.request(field.PLAY, bytes([note_edges]))
+
+    def _add(self, kind: int, count: int) -> None:
+        self._steps += _STEP.pack(self._wait_us, kind, count)
+        self._wait_us = 0
+
+
+def noted_edges(device: SimDevice) -> Iterator[tuple[float, int, bool]]:
+    """Each change of an output: seconds since the first script began, the pin and its level."""
+    for ms, us, pin, level in struct.iter_unpack("<4I", (device.code_dir / field.EDGES).read_bytes()):
+        yield ms / 1e3 + us / 1e6, pin, bool(level)

@@ -1,0 +1,55 @@
+"""Requests to a board that samples on its own. As in qea.protocol.wire, the generator copies these constants."""
+
+# What has the valves. Records store the first three, so those numbers never change.
+SAMPLING = 0
+MANUAL = 1
+DISABLED = 2
+BENCH_LINK = 3  # after BEGIN
+BENCH_SONIC = 4  # after LISTEN
+BENCH_LEASE_MS = 30_000  # a bench that sends nothing for so long has gone, and the board samples on its own again
+
+DESCRIBE = 6  # the answer goes on with the serial number, then the sonic's model as text
+DESCRIPTION_FORMAT = "<IIIIBBBB"
+# records kept, interval in ms, sample period in us, baud, rx pin, 1 for a vent, 1 for two banks, the serial's length
+
+LIVE = 7
+LIVE_FORMAT = "<BBBBQIIIIi4I4IIIiII"
+# mode, flags, the parser's latest fault and status, clock in ms, boot, oldest and next record id, records not stored,
+# ms until the interval or the manual mode ends, counts of the parser's GOOD, FLAGGED, DAMAGED and NOISE,
+# the interval's n, n_up, n_down and late, the latest w and Ts (biased, or 0), offset, threshold, full scale
+CLOCK_IS_SET = 1
+RUNNING = 2  # an interval is under way
+SILENT = 4
+SECOND_BANK = 8
+SWAPPED = 16
+COUNT_MASK = 0xFFFFFFF  # the parser's counts wrap here
+
+SET_CLOCK = 8
+CLOCK_FORMAT = "<Q"  # milliseconds since 1970, UTC
+
+FETCH = 9  # the oldest record with this id or a later one. The answer is its id and its bytes, or an id of 0
+ID_FORMAT = "<I"
+
+VALVES = 10  # manual mode. The answer is the pins' levels, or BUSY
+VALVES_FORMAT = "<BBI"  # open valves as in a reply's flags, bank or SAME_BANK, for how many ms; 0 ms ends it
+SAME_BANK = 0xFF
+MAX_MANUAL_MS = 3_600_000
+BUSY = 0xFF  # the bench has the valves
+
+LISTEN = 11  # after BEGIN: the samples come from the sonic, each with a reply as if the host had sent it
+LISTEN_FORMAT = "<II"  # first sequence number, sample period in us
+
+# Only `sim` knows these two.
+KEEP = 13  # store the bench's running interval as a record
+KEEP_FORMAT = "<QIB"  # start and length in ms, the record's flags
+
+PLAY = 14  # act out the file SCRIPT, on a clock that only it moves. A payload of 1 has pin changes noted in EDGES
+SCRIPT = "script.bin"
+EDGES = "edges.bin"
+# A step of the script is three little-endian words and then its bytes: the wait before it in us, a kind, and a count.
+STEP_SIZE = 12
+STEP_BYTES = 0  # the count of bytes that arrive from the sonic
+STEP_LOW = 1  # the "count" is an input pin
+STEP_HIGH = 2
+MAX_STEP_BYTES = 256
+# An edge is four such words: ms and us since the first script began, pin, level.

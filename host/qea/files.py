@@ -68,10 +68,18 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
     """`data` as text, with its line ends as LF. Where UTF-8 and Windows-1252 are mixed, each is read as itself."""
     guess = encoding or guess_encoding(data)
     if not encoding and guess in ("utf-8", "utf-8-sig", "cp1252"):
-        text = data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
+        text = decode_mixed(data)
     else:
         text = data.decode(guess, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def decode_mixed(data: bytes) -> str:
+    """`data` as UTF-8, and any bytes that are not as Windows-1252."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
 
 
 @contextmanager

@@ -16,7 +16,8 @@ from qea.errors import InputError
 from qea.recordings import limits
 from qea.recordings.arrow import to_numpy
 from qea.recordings.dates import DateOrder, open_dates, proven_order
-from qea.recordings.delimited import column_kind, stated_rate
+from qea.recordings.delimited import column_kind
+from qea.recordings.metadata import stated_rate
 from qea.recordings.numbers import decimal_mark
 from qea.recordings.recording import ReadOptions
 from qea.recordings.rows import parse_column

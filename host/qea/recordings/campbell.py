@@ -137,6 +137,8 @@ def _whole(stream: Stream, size: int, unit: str, losses: Losses) -> Iterator[byt
 
 def _plain_records(stream: Stream, record: np.dtype[np.void], losses: Losses) -> Iterator[Records]:
     for data in _whole(stream, record.itemsize, "record", losses):
+        if b'"TOB1","' in data:
+            raise InputError(f"{stream.name}: a second header among its records; give the files singly, not joined")
         yield np.frombuffer(data, record), None
 
 
@@ -167,6 +169,7 @@ class _Frames:
         foreign = 0
         for data in _whole(self._stream, self._size, "frame", self._losses):
             parts: list[tuple[int, int]] = []
+            self._losses.add("further files within it, not read", count=data.count(b'"TOB3","'))
             for end in range(self._size, len(data) + 1, self._size):
                 (footer,) = struct.unpack_from("<I", data, end - 4)
                 if footer >> 16 not in (self._stamp, self._stamp ^ 0xFFFF):

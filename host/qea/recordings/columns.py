@@ -85,6 +85,7 @@ def choose_columns(name: str, sheet: Sheet, given: Mapping[str, int | None], tim
     """Complete what the user gave. `times` are the columns that the time is made of."""
     columns = sheet.columns
     choice = Choice({key: at for key, at in given.items() if at is not None and key not in NOT_MEASURED})
+    choice.notes += sheet.notes
     taken = {*times, *given.values()}
     free = [at for at, column in enumerate(columns) if column.kind == "number" and at not in taken]
     meanings = _meanings(columns, free)
@@ -110,6 +111,8 @@ def choose_columns(name: str, sheet: Sheet, given: Mapping[str, int | None], tim
 
 
 def _meanings(columns: Sequence[Column], free: Sequence[int]) -> dict[int, Meaning]:
+    if [column.name for column in columns if column.name][:3] == ["V1", "V2", "V3"]:
+        return {}  # R's names for columns that have none
     found = {at: it for at in free if (it := meaning(columns[at].name))}
     plain = {"".join(words(columns[at].name)): at for at in free}
     if not {"x", "y", "z"} <= set(plain):  # z alone is a height
@@ -136,6 +139,9 @@ def _choose(name: str, columns: Sequence[Column], candidates: Mapping[int, Meani
         return
     sonic = meaning(columns[choice.quantities["w"]].name) if "w" in choice.quantities else None
 
+    if speeds := {at: it for at, it in candidates.items() if it.quantity not in WIND or _may_be_speed(columns[at])}:
+        candidates = speeds
+
     def rank(at: int) -> tuple[bool, bool, int, bool, int]:
         it = candidates[at]
         stranger = bool(sonic and sonic.qualifiers and it.qualifiers != sonic.qualifiers and it.plainness[0] >= 0)
@@ -152,11 +158,16 @@ def _choose(name: str, columns: Sequence[Column], candidates: Mapping[int, Meani
         and (rank(best) == rank(others[0]) or (not plain and rank(best)[2] == rank(others[0])[2]))
     ):
         raise InputError(f"{name}: w could be {chosen} or {rivals}; choose with --columns w={best + 1} or the like")
-    if others and (quantity == "w" or (quantity in (*WIND, "ts") and rank(best) == rank(others[0]))):
+    air = words(chosen) == ("t",) and any(candidates[at].quantity == "sos" for at in others)
+    if others and (quantity == "w" or air or (quantity in (*WIND, "ts") and rank(best) == rank(others[0]))):
         choice.notes.append(f"{quantity} is taken from {chosen}, not {rivals}; --columns {quantity}=NAME changes that")
     elif quantity == "w" and candidates[best].plainness[0] > 1:
         choice.notes.append(f"w is taken from {chosen}; if that is not the vertical wind, give --columns w=NAME")
     choice.quantities[quantity] = best
+
+
+def _may_be_speed(column: Column) -> bool:
+    return "/" not in unit_of(column) or known_unit(unit_of(column)) in SPEEDS
 
 
 def _add_other_scalars(sheet: Sheet, indices: Sequence[int], choice: Choice) -> None:

@@ -25,6 +25,11 @@ _CLOCK = re.compile(
 )
 _MINUTES = re.compile(r"([0-5]?\d):([0-5]\d)[.,](\d+)")
 _UNSPACED = re.compile(r"(\d{4}-?\d\d-?\d\d)[t_ -](\d\d)[-._]?(\d\d)[-._]?(\d\d)(?=[.,z]|$)")
+_REORDERED = (
+    (re.compile(r"^([a-z]{3} .* )(\d\d:[\d:.]+)(?: [a-z]{3,4})? (\d{4})$"), r"\1\3 \2"),  # C's asctime
+    (re.compile(r"(?<=\d{4} )(\d\d?)\.(\d\d)\.(\d\d)(?=[.,]|$)"), r"\1:\2:\3"),  # Finnish and Danish clocks
+    (re.compile(r"^0 days "), ""),  # a duration from pandas
+)
 _FIELDS = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _MONTHS = {
     name: number
@@ -56,7 +61,9 @@ def parse_time(text: str, order: DateOrder = "dmy") -> tuple[Kind, int] | None:
     """What kind of time `text` is, and its nanoseconds. A stamp with an offset from UTC is given in UTC."""
     if len(text) > 64:
         return None
-    text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip(" \t'\"").lower()
+    text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip(" \t'\"[]").lower()
+    for pattern, plain in _REORDERED:
+        text = pattern.sub(plain, text)
     if ":" not in text:
         text = _UNSPACED.sub(r"\1 \2:\3:\4", text)
     if not (clock := _CLOCK.search(text)):

@@ -5,24 +5,17 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-from qea.errors import InputError
 from qea.recordings.dates import ISO_STAMP, DateOrder, open_dates, proven_order
+from qea.recordings.decimals import DecimalMarks
 from qea.recordings.layout import Layout, cell_kind, find_layout
 from qea.recordings.limits import MAX_HEADER_BYTES
 from qea.recordings.lines import Lines
+from qea.recordings.metadata import stated_rate, stated_speed_unit
 from qea.recordings.names import meaning, words
-from qea.recordings.numbers import decimal_mark, reads_both_ways
 from qea.recordings.recording import ReadOptions
 from qea.recordings.rows import RowReader, parse_column
 from qea.recordings.sheet import SAMPLE_ROWS, Cells, Column, Kind, Losses, NoRecords, NotARecording, Sheet
 from qea.recordings.sources import Stream
-
-_RATE = re.compile(
-    r"(?:sampl\w*|acquisition|output|scan|data|^\W*)[ _]?(?:rate|freq\w*|fs)"
-    r"(?:[ _]?\W?hz\W?)?[\s:=,;\"]+(\d+(?:[.,]\d+)?)"
-    r"(?!\s*(?:[\d.]|[mk]?s\b|min|[km]hz|bps|baud))|(?<![\w.,])(\d+(?:[.,]\d+)?) ?hz\b",
-    re.IGNORECASE,
-)
 
 
 def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
@@ -31,13 +24,13 @@ def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
     cells = list(zip(*layout.sample, strict=False))
     kinds = [column_kind(column) for column in cells]
     numeric = [column if kind == "number" else () for column, kind in zip(cells, kinds, strict=True)]
-    decimals = _decimal_marks(stream.name, numeric, layout.delimiter, options.decimal)
+    decimals = DecimalMarks(stream.name, numeric, layout.delimiter, options.decimal)
     dated = [column for column, kind in zip(cells, kinds, strict=True) if kind in ("date", "stamp")]
     dates = open_dates(" ".join(column) for column in dated if not ISO_STAMP.fullmatch(column[0]))
     order: DateOrder = options.date_order or proven_order(dates) or "dmy"
     columns = [
-        Column(name, unit, kind, parse_column(column, kind, decimal, order))
-        for name, unit, kind, column, decimal in zip(layout.names, layout.units, kinds, cells, decimals, strict=False)
+        Column(name, unit, kind, parse_column(column, kind, decimals[at], order))
+        for at, (name, unit, kind, column) in enumerate(zip(layout.names, layout.units, kinds, cells, strict=False))
     ]
 
     def read(wanted: Sequence[int]) -> Iterator[Cells]:
@@ -58,6 +51,8 @@ def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
         round(stream.estimated_size() / line_bytes),
         stated_rate(preamble),
         all_dates if dates and not options.date_order else None,
+        stated_speed_unit(layout.titles),
+        layout.notes,
     )
 
 
@@ -97,7 +92,7 @@ def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[
             raise NoRecords(f"{name}: no records below its header")
         raise NotARecording(f"{name}: no rows of numbers in it; is it a recording?")
     body = "\n".join(texts[layout.body :]) + "\n" * head.endswith((b"\n", b"\r", b"\0"))
-    return lines.encode(body), layout, texts[: layout.body], len(head) / len(texts)
+    return body.encode(), layout, texts[: layout.body], len(head) / len(texts)
 
 
 def _unwrapped(texts: list[str]) -> list[str]:
@@ -113,26 +108,15 @@ def _unwrapped(texts: list[str]) -> list[str]:
 def column_kind(cells: Sequence[str]) -> Kind:
     """What most of the cells hold. A column without any value may have numbers further down."""
     kinds = Counter(kind for cell in cells[:: len(cells) // 4 + 1] if (kind := cell_kind(cell)))
-    if len(kinds) != 1 or kinds.keys() & {"text", "date"}:
+    if len(kinds) != 1 or kinds.keys() & {"text", "date"} or (kinds["stamp"] and "/" in cells[0]):
         kinds = Counter(kind for cell in cells if (kind := cell_kind(cell)))
+    if kinds["minutes"] > kinds["stamp"]:
+        return "minutes"
     if kinds["stamp"]:  # spreadsheets write midnight as a date alone
         kinds["stamp"] += kinds.pop("date", 0)
     if 4 * kinds["number"] >= kinds["text"]:
         del kinds["text"]
     return kinds.most_common(1)[0][0] if kinds else "number"
-
-
-def _decimal_marks(name: str, columns: Sequence[Sequence[str]], delimiter: str, given: str | None) -> list[str]:
-    """Each column's decimal mark: the one that its own cells prove, else the file's."""
-    if given or not any("," in "".join(column) for column in columns):
-        return [given or "."] * len(columns)
-    marks = [decimal_mark(column) for column in columns]
-    usual = Counter(filter(None, marks)).most_common(1)
-    if not usual and delimiter != ";":
-        for cell in chain.from_iterable(columns):
-            if reads_both_ways(cell, ","):
-                raise InputError(f"{name}: the comma in {cell} may mark decimals or thousands; see --decimal")
-    return [mark or (usual[0][0] if usual else ",") for mark in marks]
 
 
 def _format(preamble: Sequence[str], layout: Layout) -> str:
@@ -143,11 +127,3 @@ def _format(preamble: Sequence[str], layout: Layout) -> str:
         return "LI-COR"
     plain = {"_".join(words(name)) for name in layout.names}
     return "ICOS CSV" if {"u", "v", "w", "t_sonic"} <= plain else "delimited text"
-
-
-def stated_rate(texts: Sequence[str]) -> float | None:
-    """The sample rate that lines of metadata state, if they agree on one."""
-    matches = [match for text in texts[:500] for match in _RATE.finditer(text[:300])]
-    stated = {match[1] for match in matches if match[1]} or {match[2] for match in matches}
-    rates = {float(rate.replace(",", ".")) for rate in stated}
-    return rates.pop() if len(rates) == 1 else None

@@ -11,8 +11,9 @@ from itertools import groupby, islice
 from qea.errors import InputError
 from qea.recordings.dates import ISO_STAMP, parse_time
 from qea.recordings.lines import SPACES, split_cells
-from qea.recordings.numbers import parse_number
-from qea.recordings.sheet import SAMPLE_ROWS, Kind, check_width
+from qea.recordings.names import meaning
+from qea.recordings.numbers import MISSING_WORDS, parse_number
+from qea.recordings.sheet import SAMPLE_ROWS, Kind, NoRecords, check_width
 from qea.recordings.units import bare_unit, known_unit
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
@@ -37,6 +38,9 @@ class Layout:
     """A row with fewer cells has lost some."""
     header: Sequence[Sequence[str]]
     """The cells of the row of names and of those between it and the data."""
+    titles: Sequence[str] = ()
+    """The lines above the header."""
+    notes: Sequence[str] = ()
 
 
 @lru_cache(maxsize=2048)
@@ -83,6 +87,8 @@ def find_layout(
     first = rows.first_data(is_name)
     if first is None:
         return None
+    numbered = _numbers_columns(rows[first])
+    first += numbered and first + 1 < len(filled)
     data = [rows[at] for at in range(first, min(first + SAMPLE_ROWS, len(filled))) if rows.is_data(at, 3)]
     data = data or [rows[first]]
     width = Counter(map(len, data)).most_common(1)[0][0]
@@ -90,9 +96,11 @@ def find_layout(
 
     above = [_header_cells(line, delimiter, width) for _, line in filled[max(0, first - 200) : first]]
     names_at = _names_row(above, width, is_name)
+    if delimiter == "\t" and names_at is not None and _padded_with_tabs(above[names_at], data):
+        return find_layout(name, lines, is_name, SPACES)
     # Rows with numbers between the header and the first whole row are damaged data, not header.
     end = len(above)
-    while end - 1 > (-1 if names_at is None else names_at) and _is_damaged_data(above[end - 1]):
+    while not numbered and end - 1 > (-1 if names_at is None else names_at) and _is_damaged_data(above[end - 1]):
         end -= 1
     body = filled[first - len(above) + end][0]
     names: list[str] = []
@@ -111,7 +119,23 @@ def find_layout(
     sample = [row + [""] * (size - len(row)) for row in data]
     least = width if delimiter == SPACES else min(width, max(typical) + 1)
     units = [bare_unit(unit) for unit in units]
-    return Layout(delimiter, (names + [""] * size)[:size], (units + [""] * size)[:size], body, sample, least, header)
+    titles = [line for _, line in filled[: min(500, first - len(above) + end - len(header))]]
+    notes = [f"its rows end before the column {bare}, which is taken as empty" for bare in names[width:][:1] if bare]
+    names, units = ((cells + [""] * size)[:size] for cells in (names, units))
+    return Layout(delimiter, names, units, body, sample, least, header, titles, notes)
+
+
+def _numbers_columns(cells: Sequence[str]) -> bool:
+    """Whether the row is the 0,1,2 that pandas writes above columns without names."""
+    cells = cells[not cells[0] :]
+    return len(cells) > 2 and list(cells) == list(map(str, range(len(cells))))
+
+
+def _padded_with_tabs(names: Sequence[str], data: Sequence[Sequence[str]]) -> bool:
+    """Whether further tabs only line the columns up, and stand for no cells."""
+    if not names[0] or not all(row[-1] for row in (names, *data)) or all(len(row) == len(names) for row in data):
+        return False
+    return all(sum(map(bool, row)) == sum(map(bool, names)) for row in data)
 
 
 def _logger_layout(name: str, lines: Sequence[str]) -> Layout | None:
@@ -222,6 +246,8 @@ def _unit_count(cells: Sequence[str]) -> int:
 
 
 def _is_damaged_data(cells: Sequence[str]) -> bool:
+    if all(cell.lower() in MISSING_WORDS for cell in cells):
+        return True
     return not _unit_count(cells) and any(cell_kind(cell) not in ("text", None) for cell in cells[:2])
 
 
@@ -247,21 +273,30 @@ def _aligned(
     while names and not names[-1] and len(names) > width:
         names.pop()
     used = max(max((at + 1 for at, cell in enumerate(row) if cell), default=0) for row in data if len(row) == width)
-    if delimiter == SPACES and len(names) < width:
-        kinds = [cell_kind(cell) for cell in data[0]]
+    kinds = [cell_kind(cell) for cell in data[0]] if len(names) != width else []
+    if len(names) < (width if delimiter == SPACES else used):  # a date and a clock under one name, or under none
         for at in range(min(width - 1, len(names))):
             if kinds[at : at + 2] == ["date", "clock"]:
-                names.insert(at, "")
+                names[at:at] = [""] * (2 if meaning(names[at]) and len(names) == width - 2 else 1)
                 break
-    if used <= len(names) <= width or (len(names) > width and delimiter != SPACES):
+    elif len(names) == width + 1 and "stamp" in kinds:  # or both in one cell, under two names
+        at = kinds.index("stamp")
+        if [cell.lower() for cell in names[at : at + 2]] == ["date", "time"]:
+            del names[at]
+    wind_or_heat = any((it := meaning(cell)) and it.quantity not in ("co2", "h2o") for cell in names[width:])
+    if used <= len(names) <= width or (len(names) > width and delimiter != SPACES and not wind_or_heat):
         return names
+    if len(data) == 1 and len(names) > width:
+        raise NoRecords(f"{name}: no records below its header, but for one that is cut off")
     labels = [row[0] for row in data]
     counted = all(label.isdigit() for label in labels) and int(labels[-1]) - int(labels[0]) == len(labels) - 1
     if len(names) == used - 1 and (counted or cell_kind(labels[0]) == "stamp"):
         return ["", *names]  # R writes no name above its row names
     if not any(re.fullmatch(r"(?i)(w|uz)\b.*", cell) for cell in names) and len(names) < width:
         return []
-    cause = "if its numbers have decimal commas, save it with semicolons; else " * (delimiter == ",")
+    cause = "if its numbers have decimal commas, save it with semicolons; else " * (
+        delimiter == "," and used > len(names)
+    )
     raise InputError(
         f"{name}: line {line} has {used} cells but the header has {len(names)} names; {cause}"
         "give every column one name, or remove the header and use --columns"

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from qea.errors import InputError
-from qea.files import guess_encoding
+from qea.files import decode_mixed, guess_encoding
 from qea.recordings.limits import MAX_LINE_BYTES
 from qea.recordings.sources import Stream
 
@@ -30,15 +30,10 @@ class Lines:
 
     def decode(self, chunk: bytes) -> list[str]:
         """The lines of a chunk. A power cut leaves zeros in a file, and they end a line too."""
-        text = chunk.decode("utf-8" if self._decoder else self.encoding, errors="replace")
-        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\x1a", "")
+        text = decode_mixed(chunk).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\x1a", "")
         if "\0" in text:
             text = re.sub("\0+", "\n", text)
         return text.removesuffix("\n").split("\n") if text else []
-
-    def encode(self, text: str) -> bytes:
-        """A chunk that `decode` reads as `text`."""
-        return text.encode("utf-8" if self._decoder else self.encoding, errors="replace")
 
     def __iter__(self) -> Iterator[bytes]:
         return self

@@ -10,12 +10,12 @@ from qea.recordings.units import CONCENTRATION, DURATIONS, HOUSEKEEPING, SPEEDS,
 # Each quantity's names, the plainest first. `sos` is the speed of sound.
 _NAMES = {
     "w": "w uz wz vz velz velw windw wwind windz wvel zwind zvel vertical verticalwind verticalvelocity "
-    "verticalwindspeed verticalwindvelocity windvertical upwardairvelocity vertikalwind z",
-    "u": "u ux wx vx velx velu windu uwind windx uvel xwind xvel eastwardwind x",
-    "v": "v uy wy vy vely velv windv vwind windy vvel ywind yvel northwardwind y",
+    "verticalwindspeed verticalwindvelocity windvertical upwardairvelocity vertikalwind velozaxs z",
+    "u": "u ux wx vx velx velu windu uwind windx uvel xwind xvel eastwardwind veloxaxs x",
+    "v": "v uy wy vy vely velv windv vwind windy vvel ywind yvel northwardwind veloyaxs y",
     "ts": "ts tsonic sonictemperature sonictemp sonict tson tsos tempsonic temperaturesonic tsv tvs tv tvirt "
-    "virtualtemperature virtualtemp acoustictemperature t temp temperature temperatur",
-    "sos": "sos speedofsound soundspeed csound vsound csonic",
+    "tempsoni virtualtemperature virtualtemp acoustictemperature t temp temperature temperatur",
+    "sos": "sos speedofsound soundspeed csound vsound csonic velosoni",
     "co2": "co2 carbondioxide rhoc rhoco2 xco2 cco2",
     "h2o": "h2o watervapor watervapour rhov rhoh2o xh2o q",
 }
@@ -25,12 +25,13 @@ _NEUTRAL = re.compile(
     r"\d+|\d*m|sonic|son|anemometer|csat\w*|r3\d*|hs\d*|wm\w*|[ab]|gill|metek|usa|irga\w*|li\d*|ec\d*|aux|axis|wind|speed|vel|velocity|"
     r"component|comp|raw|fast|hf|smp|value|virtual|acoustic|conc|concentration|density|dry|wet|ms|s"
 )
+_FUSED = re.compile(r"(sonic|csat3?|gill)?([uvw]|u[xyz]|ts)(sonic|son|csat3?)?")
 _DERIVED = re.compile(r"rot\w*|prime|fluc\w*|pert\w*|detr\w*|corr?\w*|filt\w*|desp\w*|avg|mean|bar|pf|dr|tilt\w*|q")
 _NOT_A_SIGNAL = re.compile(
     r"(std|sigma|var|cov|diag|flag|stat|err|qual|count|rec|seq|sig|absorp|ref|sample|volt|batt|pres|flow|pump|cool|"
     r"check|valid|spike)\w*|\w*(diag|flag|status|count|counter|press|pressure|volt)|"
     r"sd|max|min|star|flux|qc|qf|ssitc|agc|rssi|ss|chk|crc|cnt|n|nr|no|num|number|id|idx|index|row|line|scan|rn|"
-    r"power|pwr|cell|box|block|panel|ptemp|logger|board|cpu|soil|dew|unnamed|code|size|ok"
+    r"power|pwr|cell|box|block|panel|ptemp|logger|board|cpu|soil|dew|dir|direction|unnamed|code|size|ok"
 )
 _HOUSEKEEPING = re.compile(
     r"p|pa|pamb|patm|pair|pcell|baro\w*|tin|tout|tcell|vin|inc\w*|pitch|roll|yaw|heading|lat|latitude|lon|longitude|"
@@ -78,6 +79,8 @@ def meaning(name: str) -> Meaning | None:
             core, rest = "".join(parts[first : first + size]), (*parts[:first], *parts[first + size :])
             if core not in _RANKS and (numbered := re.fullmatch(r"(co2|h2o|[a-z]+)(\d+m?)", core)):
                 core, rest = numbered[1], (*rest, numbered[2])
+            if core not in _RANKS and (fused := _FUSED.fullmatch(core)) and (fused[1] or fused[3]):
+                core, rest = fused[2], (*rest, fused[1] or fused[3])
             if core in _RANKS and core not in _WHOLE_ONLY:
                 return _qualified(core, rest, leading=first == 0)
     return None

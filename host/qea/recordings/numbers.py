@@ -54,6 +54,11 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
 
 
+def proven_marks(cells: Iterable[str]) -> set[str]:
+    """Every mark that starts the decimals of some cell, and could not be read another way."""
+    return {mark for cell in cells if (mark := decimal_mark([cell]))}
+
+
 def reads_both_ways(text: str, mark: str) -> bool:
     """Whether `mark` in `text` could as well group thousands as start the decimals."""
     return text.count(mark) == 1 and bool(_GROUPED[mark].fullmatch(_tidy(text)))

@@ -50,6 +50,8 @@ def fit_clock(times: Ints, same: Floats, rate_hz: float | None = None) -> Clock 
         return Clock(rate_hz) if rate_hz else None
     if rate_hz:
         return Clock(rate_hz, _on_grid(steps, SECOND / rate_hz))
+    if rate := _rate_behind_hundredths(steps[:300]):
+        return Clock(rate, exact=False)
     ordered = np.sort(forward)
     for period in (ordered[len(ordered) // 5], ordered[(len(ordered) - 1) // 2]):
         if _on_grid(steps, period):
@@ -64,6 +66,15 @@ def fit_clock(times: Ints, same: Floats, rate_hz: float | None = None) -> Clock 
         elapsed = np.concatenate([[0], steps.cumsum()])
         period = max(1.0, float(np.median(elapsed[count:] - elapsed[:-count])) / count)
     return Clock(_usual(SECOND / period, max(0.015, min(0.15, 1 / count))), exact=False)
+
+
+def _rate_behind_hundredths(steps: Floats) -> float | None:
+    """Stamps of two decimals at 60 Hz step by one or two hundredths, like 100 Hz with gaps, but in a strict pattern."""
+    hundredth = SECOND / 100
+    if len(steps) < 12 or not 1.15 < steps.mean() / hundredth < 1.9:
+        return None
+    steady = np.ptp((steps - steps.mean()).cumsum()) < 1.5 * hundredth
+    return _usual(SECOND / steps.mean(), 0.015 + 1 / len(steps)) if steady else None
 
 
 def _on_grid(steps: Floats, period: float) -> bool:

@@ -1,7 +1,7 @@
 """Reading the surveyed files one after another, each as stretches of timed rows."""
 
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -15,7 +15,7 @@ from qea.recordings.recording import ReadOptions
 from qea.recordings.sheet import DAY, NO_TIME, SECOND, Losses, Sheet
 from qea.recordings.stamps import Stamps
 from qea.recordings.survey import Entry, interpret, start_in_name
-from qea.recordings.timeline import COUNTER, Rows, Stretch, Timeline, joined
+from qea.recordings.timeline import COUNTER, FAR, Rows, Stretch, Timeline, joined
 from qea.recordings.values import ColumnUse, Converter
 
 _ROWS_FOR_RATE = 8000
@@ -48,14 +48,14 @@ class Reader:
         for index, entry in enumerate(self._entries):
             name, losses, notes = str(entry.source), Losses(), []
             try:
-                with open_sheet(entry.source, self._options_for(entry), losses) as sheet:
-                    choice, stamps = interpret(name, sheet, self._options)
+                with open_sheet(entry.source, entry.settle(self._options), losses) as sheet:
+                    choice, stamps = interpret(name, sheet, entry.settle(self._options))
                     notes = choice.notes
-                    converter = Converter(name, sheet.columns, choice, self._options.units, losses)
+                    converter = Converter(name, sheet, choice, self._options.units, losses)
                     file = FileReading(entry, sheet.format, losses)
                     used = {*choice.quantities.values(), choice.diagnostic, *(stamps.columns if stamps else ())}
-                    # Record numbers tell repeats from new rows only where stamps cannot, and reading them takes time.
-                    counter = choice.counter if stamps and _is_coarse(sheet, stamps) else None
+                    # Record numbers are read only where stamps cannot tell gaps and repeats, since that takes time.
+                    counter = choice.counter if not stamps or _is_coarse(sheet, stamps) else None
                     blocks = (
                         Rows(
                             stamps.times(cells) if stamps else np.zeros(len(cells[choice.quantities["w"]]), np.int64),
@@ -70,9 +70,6 @@ class Reader:
             finally:
                 self._tell(name, notes)
                 losses.report(name)
-
-    def _options_for(self, entry: Entry) -> ReadOptions:
-        return replace(self._options, date_order=self._options.date_order or entry.date_order)
 
     def _tell(self, name: str, notes: list[str]) -> None:
         """What holds for many files is said for the first."""
@@ -99,6 +96,11 @@ class Reader:
             blocks = chain([joined(head)], blocks)
             known = _filled(joined(head)[:_ROWS_FOR_RATE])
             known = known[known.times != NO_TIME]
+            if (
+                not stamps.cycle
+                and min(np.sum(np.diff(known.times) * way > SECOND) for way in (1, -1)) > 9 + len(known) / 5
+            ):
+                raise InputError(f"{name}: its rows are in no order of time; sort them, or give --columns time=none")
             backwards = np.sum(np.diff(known.times) < 0) > 3 * np.sum(np.diff(known.times) > 0) + 1
             clock = self._clock(file, sheet, stamps, known[::-1] if backwards else known, notes)
         if stamps and clock:
@@ -137,6 +139,11 @@ class Reader:
                 notes.append(f"its metadata says {sheet.rate_hz:g} Hz, but its time stamps give {own.rate_hz:g} Hz")
             if stamps.guessed and own.rate_hz == 1:
                 notes.append("its time counts in ones, taken as seconds; if it counts samples, give --rate")
+            if 0 < own.tick < SECOND:
+                notes.append(
+                    f"rows share their time stamps, and are taken as one series at {own.rate_hz:g} Hz; "
+                    "if they are from several sonics, split the file"
+                )
             return own
         if np.ptp(head.times) == 0 and len(head) > 60 * (known or 100):
             notes.append("its time stands still, so gaps cannot be seen")
@@ -148,8 +155,8 @@ class Reader:
 
     def _rate_of(self, entry: Entry) -> float | None:
         """The rate that another file's first stamps give."""
-        with open_sheet(entry.source, self._options_for(entry), Losses()) as sheet:
-            _, stamps = interpret(str(entry.source), sheet, self._options)
+        with open_sheet(entry.source, entry.settle(self._options), Losses()) as sheet:
+            _, stamps = interpret(str(entry.source), sheet, entry.settle(self._options))
         if not stamps:
             return None
         times = stamps.times({at: sheet.columns[at].sample for at in stamps.columns})
@@ -183,8 +190,8 @@ class Reader:
 
     def _count_rows(self, entry: Entry) -> int:
         rows = 0
-        with open_sheet(entry.source, self._options_for(entry), Losses()) as sheet:
-            w = interpret(str(entry.source), sheet, self._options)[0].quantities["w"]
+        with open_sheet(entry.source, entry.settle(self._options), Losses()) as sheet:
+            w = interpret(str(entry.source), sheet, entry.settle(self._options))[0].quantities["w"]
             for cells in sheet.read([w]):
                 rows += len(cells[w])
                 if rows > LONGEST_USUAL_FILE:
@@ -255,10 +262,17 @@ def _placed_in_time(file: FileReading, stamps: Stamps, blocks: Iterator[Rows]) -
 
 
 def _counted(blocks: Iterator[Rows], start: int, clock: Clock) -> Iterator[Stretch]:
-    done = 0
+    """Rows without times follow each other directly, unless their record numbers skip some."""
+    slot, last = -1, np.nan
     for rows in blocks:
         steps = np.ones(len(rows), np.int64)
-        steps[0] = bool(done)
-        times = start + np.rint(np.arange(done, done + len(rows)) * clock.period).astype(np.int64)
-        done += len(rows)
-        yield Stretch(Rows(times, rows.values), steps)
+        if COUNTER in rows.values:
+            numbers = np.where(abs(rows.values[COUNTER]) < 2**53, rows.values[COUNTER], np.nan)
+            skips, last = np.diff(numbers, prepend=last), numbers[-1]
+            # A single wrong number skips too, but the next one does not follow on from it.
+            gaps = (skips > 1) & (skips < FAR / clock.period) & (np.append(skips[1:], 1) == 1) & (np.roll(skips, 1) > 0)
+            steps[gaps] = skips[gaps]
+        slots = slot + steps.cumsum()
+        steps[0] *= slot >= 0
+        slot = int(slots[-1])
+        yield Stretch(Rows(start + np.rint(slots * clock.period).astype(np.int64), rows.values), steps)

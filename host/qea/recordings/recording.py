@@ -10,9 +10,12 @@ from qea.files import check_encoding
 from qea.method import Floats
 from qea.recordings.dates import DateOrder
 from qea.recordings.limits import MAX_RATE_HZ, MIN_RATE_HZ
-from qea.recordings.units import DURATIONS, SPEEDS, TEMPERATURES, known_unit
+from qea.recordings.units import CLOCK_DIGITS, DURATIONS, SPEEDS, TEMPERATURES, known_unit
 
-_UNITS = dict.fromkeys(("u", "v", "w", "sos"), (*SPEEDS,)) | {"ts": (*TEMPERATURES, "m/s"), "time": (*DURATIONS,)}
+_UNITS = dict.fromkeys(("u", "v", "w", "sos"), (*SPEEDS,)) | {
+    "ts": (*TEMPERATURES, "m/s"),
+    "time": (*DURATIONS, CLOCK_DIGITS),
+}
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from qea.errors import InputError
 from qea.recordings.arrow import to_numpy
 from qea.recordings.dates import ISO_STAMP, DateOrder, parse_time, serial_time
+from qea.recordings.decimals import DecimalMarks
 from qea.recordings.layout import Layout, cell_kind, is_comment, is_summary
 from qea.recordings.limits import MAX_UNREADABLE_LINES
 from qea.recordings.lines import SPACES, Lines, split_cells
 from qea.recordings.names import meaning
 from qea.recordings.numbers import MISSING_WORDS, parse_number
-from qea.recordings.sheet import NO_TIME, Cells, Kind, Losses
+from qea.recordings.sheet import NO_TIME, SECOND, Cells, Ints, Kind, Losses
 from qea.recordings.units import known_unit
 
 _FEW_LINES = 128  # so few are parsed here sooner than Arrow is imported or called
@@ -42,7 +43,19 @@ def parse_column(cells: Sequence[str], kind: Kind, decimal: str, order: DateOrde
         time = parse_time(cell, order)
         # Among stamps with fractions, a spreadsheet takes only the whole seconds for dates.
         times[cell] = time[1] if time and time[0] in kinds else (kind == "stamp" and serial_time(cell)) or NO_TIME
-    return np.array([times[cell] for cell in cells], np.int64)
+    parsed = np.array([times[cell] for cell in cells], np.int64)
+    return _with_whole_seconds(parsed, cells) if kind == "minutes" else parsed
+
+
+def _with_whole_seconds(times: Ints, cells: Sequence[str]) -> Ints:
+    """Excel saves 12:00:07.1 as 00:07.1, but 12:00:07 as a date with 12:00. Its neighbours tell the second."""
+    for at in np.flatnonzero(times == NO_TIME).tolist():
+        if cell_kind(cells[at]) in ("stamp", "date"):
+            if at + 1 < len(times) and times[at + 1] != NO_TIME:
+                times[at] = times[at + 1] // SECOND * SECOND
+            elif at and times[at - 1] != NO_TIME:
+                times[at] = -(-times[at - 1] // SECOND) * SECOND
+    return times
 
 
 class RowReader:
@@ -51,7 +64,7 @@ class RowReader:
         lines: Lines,
         layout: Layout,
         kinds: Mapping[int, Kind],
-        decimals: Sequence[str],
+        decimals: DecimalMarks,
         order: DateOrder,
         losses: Losses,
     ) -> None:
@@ -159,8 +172,10 @@ class RowReader:
                 numbers.append(number)
         self._line += len(texts)
         cells = {}
+        columns = {at: [row[at] if at < len(row) else "" for row in rows] for at in self._kinds}
+        self._decimals.learn({at: columns[at] for at, kind in self._kinds.items() if kind == "number"})
         for at, kind in self._kinds.items():
-            column = [row[at] if at < len(row) else "" for row in rows]
+            column = columns[at]
             cells[at] = parse_column(column, kind, self._decimals[at], self._order)
             if kind in ("number", "text"):
                 for index in np.flatnonzero(np.isnan(cells[at])):
@@ -176,7 +191,7 @@ class RowReader:
         if not any(cells):
             if len(cells) > 1 and not self._timed:
                 self._losses.add("rows of empty cells, skipped", place)
-            return None
+            return cells if text == '""' else None  # pandas writes a lone column's NaN so
         kinds = [cell_kind(cells[at]) for at in self._kinds if at < len(cells)]
         whole = layout.least <= len(cells) and not any(cells[len(layout.names) :])
         if whole and "text" not in kinds and not is_summary(cells[0]) and not is_comment(text):
@@ -191,7 +206,8 @@ class RowReader:
         if self._is_header(cells, place):
             return None
         values = sum(cell_kind(cell) not in ("text", None) for cell in cells[:64])
-        if is_comment(text) or is_summary(cells[0]) or not (values or (whole and len(cells) == 1)):
+        titled = text in layout.titles or is_comment(text) or is_summary(cells[0])
+        if titled or not (values or (whole and len(cells) == 1)):
             self._losses.add("lines that are not data, skipped", place)
             return None
         if whole:

@@ -75,6 +75,10 @@ class Sheet:
     """From the file's metadata."""
     open_dates: Callable[[], set[tuple[int, int]]] | None = None
     """Where dates are spelled like 01/02/2024: reads their first two fields, in place of `read`."""
+    speed_unit: str = ""
+    """From a title, for wind that states none of its own."""
+    notes: Sequence[str] = ()
+    """What the user should be told about how it was taken."""
 
 
 def check_width(name: str, width: int) -> None:

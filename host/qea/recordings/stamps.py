@@ -11,7 +11,7 @@ from qea.recordings.columns import label, unit_of
 from qea.recordings.dates import SPREADSHEET_DAYS
 from qea.recordings.names import words
 from qea.recordings.sheet import DAY, NO_TIME, SECOND, Cells, Column, Ints
-from qea.recordings.units import DURATIONS, known_unit
+from qea.recordings.units import CLOCK_DIGITS, DURATIONS, known_unit
 
 _TIME_WORDS = {
     "time",
@@ -26,7 +26,22 @@ _TIME_WORDS = {
     "utc",
     "zeit",
 }
-_TIME_NAMES = {"seconds", "secs", "sec", "second", "millis", "ms", "doy", "datenum", "posix", "unix", "tiempo", "temps"}
+_TIME_NAMES = {
+    "seconds",
+    "secs",
+    "sec",
+    "second",
+    "millis",
+    "ms",
+    "doy",
+    "datenum",
+    "posix",
+    "unix",
+    "tiempo",
+    "temps",
+    "hhmmss",
+}
+_DAY_NAMES = {"date", "datum", "day", "yyyymmdd", "ymd"}
 _NOT_TIME = {"lag", "delay", "zone", "flag", "offset", "step", "constant", "response"}
 _PARTS = {
     "year": ("year", "yyyy", "yr", "yearrtm"),
@@ -71,28 +86,65 @@ def find_stamps(name: str, columns: Sequence[Column], given: Mapping[str, int | 
         if columns[at].kind == "number" and "".join(words(columns[at].name)) in names
     }
     dates = [at for at in free if columns[at].kind == "date"]
+    dates += [at for at in free if _DAY_NAMES & set(words(columns[at].name)) and _is_compact_day(columns[at])]
     date = given.get("date", dates[0] if dates else None)
-    if date is not None and columns[date].kind not in ("date", "stamp"):
+    if date is not None and columns[date].kind not in ("date", "stamp") and not _is_compact_day(columns[date]):
         raise InputError(f"{name}: --columns date: {label(columns, date)} holds no dates")
+    day = _day(columns, date, parts)
     if (at := given.get("time")) is not None:
         if columns[at].kind in ("text", "date"):
             raise InputError(f"{name}: --columns time: {label(columns, at)} holds no times")
-        return _from_number(columns, at, unit) if columns[at].kind == "number" else _from_text(columns, at, date, {})
+        return (
+            _from_number(columns, at, unit, day) if columns[at].kind == "number" else _from_text(columns, at, day, {})
+        )
     texts = [at for kind in ("stamp", "clock", "minutes") for at in free if columns[at].kind == kind]
-    numbers = [at for at in free if columns[at].kind == "number" and _counts_time(columns[at], at)]
-    options = [_from_text(columns, at, date, parts) for at in texts]
+    numbers = [at for at in free if columns[at].kind == "number" and at != date and _counts_time(columns[at], at)]
+    options = [_from_text(columns, at, day, parts) for at in texts]
     if ("hhmm" in parts or {"hour", "minute"} <= set(parts)) and "second" in parts:
-        options.append(_from_parts(parts, date))
+        options.append(_from_parts(parts, day))
     else:
-        options += [_with_fraction(_from_number(columns, at, unit), columns, parts) for at in numbers]
+        options += [_with_fraction(_from_number(columns, at, unit, day), columns, parts) for at in numbers]
     sample = {at: column.sample for at, column in enumerate(columns)}
     # A file's start or a day repeated on every row is a stamp too, so one that moves comes first.
     return next((it for it in options if len(set(it.times(sample).tolist())) > 1), options[0] if options else None)
 
 
+def _is_compact_day(column: Column) -> bool:
+    values = column.sample[column.sample > 0]
+    return column.kind == "number" and len(values) > 0 and bool(np.all(abs(values - 20_750_000) < 1_250_000))
+
+
+def _day(columns: Sequence[Column], date: int | None, parts: Mapping[str, int]) -> Stamps | None:
+    """Each row's midnight: from a date, a number such as 20240621, or the year, month and day."""
+    if date is not None:
+        compact = columns[date].kind == "number"
+        return Stamps([date], lambda cells: _compact(cells[date] * 1e6) if compact else cells[date])
+    if {"year", "month", "day"} <= set(parts):
+        year, month, day = parts["year"], parts["month"], parts["day"]
+        return Stamps([year, month, day], lambda cells: _midnights(cells[year], cells[month], cells[day]))
+    if "year" in parts and ("doy" in parts or "day" in parts):
+        year, day = parts["year"], parts["doy" if "doy" in parts else "day"]
+        return Stamps([year, day], lambda cells: _midnights(cells[year], np.ones(len(cells[day])), cells[day]))
+    return None
+
+
+def _of_day(columns: Sequence[int], clock: Callable[[Cells], Ints], day: Stamps | None) -> Stamps:
+    if day is None:
+        return Stamps(columns, clock, dated=False, cycle=DAY)
+    return Stamps(list(dict.fromkeys([*day.columns, *columns])), lambda cells: _added(day.times(cells), clock(cells)))
+
+
+def skips_like_a_clock(numbers: Floats) -> bool:
+    """Whether numbers that could be seconds are hhmmss: these go from 59 to 100, and never lie between."""
+    numbers = numbers[numbers >= 0]
+    minutes = np.diff(numbers // 100) != 0
+    fits = np.all((numbers % 100 < 60.5) & (numbers % 10_000 < 6000) & (numbers < 240_001))
+    return bool(fits and np.any(minutes & (numbers[:-1] % 100 >= 59) & (numbers[1:] % 100 < 1)))
+
+
 def _counts_time(column: Column, at: int) -> bool:
     parts = set(words(column.name))
-    if at and not parts & (_TIME_WORDS | _TIME_NAMES) and not parts <= {"t", "ts", "index"}:
+    if at and not parts & (_TIME_WORDS | _TIME_NAMES) and not parts <= {"t", "ts", "index", "level", "0"}:
         return False
     values = column.sample[np.isfinite(column.sample)]
     steps, unit = np.diff(values), known_unit(unit_of(column))
@@ -104,20 +156,22 @@ def _counts_time(column: Column, at: int) -> bool:
         return False
     if (parts <= {"t", "ts", "index"} or at == 0) and 6e8 < values[0] < 4e9 and np.any(steps % 1):
         return True  # seconds from 1970
+    if column.name.startswith("__index_level") and unit in DURATIONS:
+        return True
     if parts in ({"t"}, {"ts"}) and (unit in DURATIONS or values[0] > 1e8):
         return True
     regular = bool(np.all(steps > 0) and np.mean(abs(steps / np.median(steps) - 1) < 0.5) > 0.8)
     return column.name == "t" and not unit and regular and (at == 0 or values[0] == 0)
 
 
-def _from_text(columns: Sequence[Column], at: int, date: int | None, parts: Mapping[str, int]) -> Stamps:
+def _from_text(columns: Sequence[Column], at: int, day: Stamps | None, parts: Mapping[str, int]) -> Stamps:
     kind = columns[at].kind
     if kind == "stamp":
         stamps = Stamps([at], lambda cells: _bounded(cells[at]))
-    elif kind == "clock" and date is not None:
-        stamps = Stamps([date, at], lambda cells: _added(cells[date], cells[at]))
+    elif kind == "clock":
+        stamps = _of_day([at], lambda cells: cells[at], day)
     else:
-        stamps = Stamps([at], lambda cells: cells[at], False, DAY if kind == "clock" else 3600 * SECOND)
+        stamps = Stamps([at], lambda cells: cells[at], False, 3600 * SECOND)
     return _with_fraction(stamps, columns, parts)
 
 
@@ -138,12 +192,14 @@ def _with_fraction(stamps: Stamps, columns: Sequence[Column], parts: Mapping[str
     return stamps
 
 
-def _from_number(columns: Sequence[Column], at: int, given_unit: str) -> Stamps:
+def _from_number(columns: Sequence[Column], at: int, given_unit: str, day: Stamps | None) -> Stamps:
     column = columns[at]
     values = column.sample[np.isfinite(column.sample)]
     size, step = (float(np.median(values)), float(np.ptp(values)) / len(values)) if len(values) else (0.0, 0.0)
     names = [given_unit, unit_of(column), *words(column.name)]
-    unit = next((known for text in names if (known := known_unit(text)) in DURATIONS), "")
+    unit = next((known for text in names if (known := known_unit(text)) in (*DURATIONS, CLOCK_DIGITS)), "")
+    if unit == CLOCK_DIGITS:
+        return _of_day([at], lambda cells: _scaled(_clock_seconds(cells[at]), SECOND), day)
     unit = unit or "d" * ("doy" in names)
     if not given_unit:
         for digits in (0, 3):  # yyyymmddHHMMSS, with or without milliseconds
@@ -161,22 +217,16 @@ def _from_number(columns: Sequence[Column], at: int, given_unit: str) -> Stamps:
     return Stamps([at], lambda cells: _scaled(cells[at], scale), dated=False, guessed=not unit)
 
 
-def _from_parts(parts: Mapping[str, int], date: int | None) -> Stamps:
-    dated = "year" in parts and ("doy" in parts or "day" in parts)
-
+def _from_parts(parts: Mapping[str, int], day: Stamps | None) -> Stamps:
     def times(cells: Cells) -> Ints:
         part = {name: cells[at] for name, at in parts.items()}
         hour, minute = np.divmod(part["hhmm"], 100) if "hhmm" in part else (part["hour"], part["minute"])
         clock = _scaled(hour * 3600 + minute * 60 + part["second"], SECOND)
         for name, scale in _FRACTIONS.items():
             clock = _added(clock, _scaled(part[name], scale)) if name in part else clock
-        if dated:
-            month = part["month"] if "month" in part and "day" in part else np.ones(len(clock))
-            return _added(_midnights(part["year"], month, part["day" if "day" in part else "doy"]), clock)
-        return clock if date is None else _added(cells[date], clock)
+        return clock
 
-    known = dated or date is not None
-    return Stamps([*parts.values(), *([] if date is None else [date])], times, known, 0 if known else DAY)
+    return _of_day([*parts.values()], times, day)
 
 
 def _midnights(year: Floats, month: Floats, day: Floats) -> Ints:
@@ -191,10 +241,15 @@ def _compact(values: Floats) -> Ints:
     """yyyymmddHHMMSS.ff as a number. A double holds that to 4 ms, so it is rounded to hundredths."""
     values = np.where(np.isfinite(values), values, 0)
     date, clock = np.divmod(values, 1e6)
-    seconds = clock // 1e4 * 3600 + clock // 100 % 100 * 60 + clock % 100
+    seconds = _clock_seconds(clock)
     return _added(
         _midnights(date // 1e4 + (date < 1e7) * 1e4, date // 100 % 100, date % 100), _scaled(seconds, SECOND, 10**7)
     )
+
+
+def _clock_seconds(digits: Floats) -> Floats:
+    digits = np.where((digits >= 0) & (digits < 1e6), digits, np.nan)
+    return np.asarray(digits // 1e4 * 3600 + digits // 100 % 100 * 60 + digits % 100)
 
 
 def _scaled(values: Floats, scale: float, step: int = 10**3) -> Ints:

@@ -15,10 +15,12 @@ from qea.recordings.names import words
 from qea.recordings.recording import ReadOptions
 from qea.recordings.sheet import DAY, NO_TIME, SECOND, Losses, NoRecords, NotARecording, Sheet
 from qea.recordings.sources import Source, expand_paths, open_source
-from qea.recordings.stamps import Stamps, find_stamps
+from qea.recordings.stamps import Stamps, find_stamps, skips_like_a_clock
+from qea.recordings.units import CLOCK_DIGITS
 
 _ICOS_NAME = re.compile(r"[A-Z]{2}-\w{3}_EC_\d{12}")
 _MAX_NAMED_SKIPS = 20
+_ROWS_PER_MINUTE = 6000  # at 100 Hz
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +36,13 @@ class Entry:
     """Its first time, where that has no date."""
     dates: frozenset[tuple[int, int]] = frozenset()
     date_order: DateOrder | None = None
+    clock_digits: bool = False
+    """Its time is a number that proved to be hhmmss."""
+
+    def settle(self, options: ReadOptions) -> ReadOptions:
+        """`options` with what the survey found out."""
+        units = {**options.units, "time": CLOCK_DIGITS} if self.clock_digits else options.units
+        return replace(options, date_order=options.date_order or self.date_order, units=units)
 
 
 def interpret(name: str, sheet: Sheet, options: ReadOptions) -> tuple[Choice, Stamps | None]:
@@ -91,6 +100,9 @@ def _entry(source: Source, sheet: Sheet, options: ReadOptions) -> Entry:
             raise NotARecording(f"{source}: {wind} is an average, not raw wind")
         if {"w_q", "valve"} <= {column.name for column in sheet.columns}:
             raise NotARecording(f"{source}: a trace that the bench wrote")
+    if stamps and stamps.guessed and _has_clock_digits(sheet, stamps.columns[0]):
+        options = replace(options, units={**options.units, "time": CLOCK_DIGITS})
+        return replace(_entry(source, sheet, options), clock_digits=True)
     times = stamps.times({at: sheet.columns[at].sample for at in stamps.columns}) if stamps else np.empty(0, np.int64)
     times = times[times != NO_TIME]
     first = int(times[abs(times - np.sort(times)[len(times) // 2]) < DAY][0]) if len(times) else None
@@ -105,6 +117,15 @@ def _entry(source: Source, sheet: Sheet, options: ReadOptions) -> Entry:
         return Entry(source, sheet.rows, anchored(first, stamps.cycle, named), first * (stamps.cycle == DAY))
     elapsed = first if first is not None and first > SECOND // 4 else 0
     return Entry(source, sheet.rows, named[0] if named else None, elapsed)
+
+
+def _has_clock_digits(sheet: Sheet, at: int) -> bool:
+    numbers = np.empty(0)
+    for cells in sheet.read([at]):
+        numbers = np.concatenate([numbers, cells[at]])
+        if len(numbers) > _ROWS_PER_MINUTE:
+            break
+    return skips_like_a_clock(numbers)
 
 
 def start_in_name(source: Source) -> tuple[int, bool] | None:

@@ -17,12 +17,14 @@ SPEEDS = {
 TEMPERATURES = ("degC", "K", "degF")
 DURATIONS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 CONCENTRATION, HOUSEKEEPING = "concentration", "housekeeping"
+CLOCK_DIGITS = "hhmmss"
+"""The unit of a time of day that is written as a number, such as 123059.95."""
 
 _PER_SECOND = r"(/s(ec(ond)?)?|s(ec)?-1|sec|ps|per(s|sec|second))"
 _SPELLINGS = {
     "m/s": rf"(m|met(er|re)s?){_PER_SECOND}|ms1",
-    "cm/s": rf"(cm|centimet(er|re)s?){_PER_SECOND}|cms1?|0[.,]01m/s|m/s[x*]100",
-    "mm/s": rf"(mm|millimet(er|re)s?){_PER_SECOND}|mms1?|0[.,]001m/s|m/s[x*]1000",
+    "cm/s": rf"(cm|centimet(er|re)s?){_PER_SECOND}|cm(s1?)?|0[.,]01m/s|(m/s)?[x*]100",
+    "mm/s": rf"(mm|millimet(er|re)s?){_PER_SECOND}|mms1?|0[.,]001m/s|(m/s)?[x*]1000",
     "km/h": r"km/hr?|kmh(-1)?|kph",
     "kn": r"kn|kts?|knots?",
     "mph": r"mph|mi/h",
@@ -38,6 +40,7 @@ _SPELLINGS = {
     "min": r"mins?|minutes?",
     "h": r"h|hrs?|hours?",
     "d": r"d|days?",
+    CLOCK_DIGITS: r"hhmmss[sfx]*",
     CONCENTRATION: r"pp[mbt]h?v?|[mnuk]?(mol|g)/?(mol|m-?3|cm-?3|kg|g|l)(-1)?|#?/?cm-3|[#1]/cm3",
     HOUSEKEEPING: r"m?v|volts?|m?a|[hk]?pa|mbar|mb|bar|atm|psi|torr|%|deg(rees?)?|°|rad|s?lpm|l/min"
     r"|bytes|hz|rn|counts?",
@@ -61,7 +64,7 @@ def split_unit(name: str) -> tuple[str, str]:
     for match in _BRACKETED.finditer(name):
         if known_unit(match[1]) or "/" in match[1]:
             return (name[: match.start()] + " " + name[match.end() :]).strip(" _"), match[1].strip()
-    for match in re.finditer(r"[ _,/.]+(in[ _])?|(?=°)", name):
+    for match in re.finditer(r"[ _,/.]+(in[ _])?|(?=[°*])|[-:](?=[cm]m)", name):
         stem, unit = name[: match.start()], name[match.end() :]
         # One letter is more often a qualifier, as in T_s and u_a.
         if stem and known_unit(unit) and (len(unit) > 1 or known_unit(unit) in TEMPERATURES):

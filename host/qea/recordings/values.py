@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from qea.errors import InputError
 from qea.method import Floats
 from qea.recordings.columns import WIND, Choice, label, unit_of
-from qea.recordings.sheet import Cells, Column, Losses
-from qea.recordings.units import HOUSEKEEPING, SPEEDS, TEMPERATURES, known_unit
+from qea.recordings.sheet import Cells, Losses, Sheet
+from qea.recordings.units import HOUSEKEEPING, SPEEDS, TEMPERATURES, known_unit, split_unit
 
 KELVIN = 273.15
 SOUND_SQUARED_PER_KELVIN = 403.0  # m2/s2/K, in dry air
@@ -43,10 +43,9 @@ _use = lru_cache(maxsize=256)(ColumnUse)  # the files of a season share them
 class Converter:
     """Turns one file's blocks into quantities. A unit that is not stated is judged by the first values."""
 
-    def __init__(
-        self, name: str, columns: Sequence[Column], choice: Choice, units: Mapping[str, str], losses: Losses
-    ) -> None:
-        self._name, self._columns, self._choice, self._given, self._losses = name, columns, choice, units, losses
+    def __init__(self, name: str, sheet: Sheet, choice: Choice, units: Mapping[str, str], losses: Losses) -> None:
+        self._name, self._choice, self._given, self._losses = name, choice, units, losses
+        self._columns, self._titled = sheet.columns, sheet.speed_unit
         self._units: dict[str, str] = {}
 
     def uses(self) -> list[ColumnUse]:
@@ -78,11 +77,13 @@ class Converter:
 
     def _converted(self, key: str, values: Floats) -> Floats:
         if key not in self._units:
-            present = values[:4096][~np.isnan(values[:4096])]
-            present = present if len(present) else values[~np.isnan(values)]
+            present = values[abs(values) > 0][:4096]  # a sonic that is not yet running may write zeros
             if not len(present):
                 return values
             self._units[key] = self._speed_unit(key, present) if key in WIND else self._temperature_unit(key, present)
+            if key == "w" and len(present) > 200 and not present.min() < 0 < present.max():
+                column = label(self._columns, self._choice.quantities[key])
+                self._choice.notes.append(f"{column} starts without a change of sign; is it w? See --columns")
         unit = self._units[key]
         if unit in SPEEDS and unit != "m/s":
             values = values / (1 / SPEEDS[unit])  # dividing by 100 gives the double that the text in m/s would
@@ -94,8 +95,15 @@ class Converter:
 
     def _speed_unit(self, key: str, values: Floats) -> str:
         stated, column = self._stated(key), label(self._columns, self._choice.quantities[key])
+        named = known_unit(split_unit(column)[1])
+        if key not in self._given and named in SPEEDS and known_unit(stated) in SPEEDS.keys() - {named}:
+            raise InputError(
+                f"{self._name}: {column} is in {stated} by its units row; settle it with --units {key}=UNIT"
+            )
         if key != "w" and not stated:  # the components share a unit
             stated = self._stated("w")
+        if not stated and (stated := self._titled) not in ("", "m/s") and key == "w":
+            self._choice.notes.append(f"{column} is taken as {stated}, as a title says; --units w=UNIT changes that")
         unit = known_unit(stated)
         if unit in SPEEDS:
             return unit
@@ -111,7 +119,7 @@ class Converter:
             advice = f"{column} states no unit and is typically {typical:.3g} in size; give --units w=cm/s, mm/s or m/s"
             if typical > 10 and high > 30:
                 raise InputError(f"{self._name}: {advice}")
-            if typical > 2.5:
+            if typical > 2.5 or (len(values) > 100 and not np.any(values % 1)):
                 self._choice.notes.append(f"{advice} (taken as m/s)")
         return "m/s"
 
@@ -135,7 +143,8 @@ class Converter:
                 "see --units and --columns"
             )
             return "degC"
-        if found != unit and (unit in TEMPERATURES or found == "m/s"):
+        # From 315 to 328, hot air in kelvin and the speed of sound in cold air look alike.
+        if found != unit and (unit in TEMPERATURES or typical > 315):
             self._choice.notes.append(
                 f"{column} is about {typical:.4g}, so it is taken as {found}; --units ts=UNIT changes that"
             )

@@ -35,6 +35,11 @@ def body(row, data=DATA):
         ([*(f"setting {at} = {at * 7}" for at in range(3000)), "w,Ts"], "{w},{ts}"),
         (['"""time"",""w"",""Ts"""'], '"""{t}"",{w},{ts}"'),
         (['"time,w,Ts"'], '"{t},{w},{ts}"'),
+        (["u\t\tw\t\tTs"], "{u}\t{w}\t{ts}"),
+        (["u\tw\tTs"], "\t{u}\t\t{w}\t{ts}"),
+        (["\tw\tTs\tco2"], "{n}\t{w}\t{ts}\t"),
+        (["      u  w  Ts"], "{t}  {u}  {w}  {ts}"),
+        (["date,time,u,w,Ts"], "{t},{u},{w},{ts}"),
         (["| w | Ts |", "|---|---|"], "| {w} | {ts} |"),
     ],
 )

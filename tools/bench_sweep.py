@@ -22,11 +22,10 @@ from qea.method.quantizer import MAX_RESIDUAL
 from qea.recordings import Recording, read_intervals
 from qea.resources import bundled_recording
 from qea.station import Station
-from qea.study.options import RunOptions, StudyOptions
-from qea.study.pairs import PAPER_FULL_SCALES, PAPER_THRESHOLDS, grid_pairs
+from qea.study.options import PAPER_FULL_SCALES, PAPER_THRESHOLDS, RunOptions, StudyOptions, grid_pairs
 from qea.study.prepare import prepare
 from qea.study.sweep import sweep
-from qea.study.tally import Tallier
+from qea.study.tally import tally_interval
 
 PAIRS = grid_pairs(PAPER_THRESHOLDS, PAPER_FULL_SCALES)
 SCALARS = ("ts", "co2", "h2o")
@@ -75,18 +74,20 @@ def judged(name: str, ratio: float, low: float, high: float = np.inf) -> bool:
 def against_the_scalar_loop(recording: Recording) -> bool:
     """The sweep's side is all that it does to an interval that has been read, quality control and metrics included."""
     settings, options = Station().settings(), StudyOptions()
-    interval, tallier, loop = prepare(recording, settings, options), Tallier(PAIRS, settings), numba.njit(scalar_loop)
+    interval, loop = prepare(recording, settings, options), numba.njit(scalar_loop)
     w = interval.w - interval.own.offset
     c = np.column_stack([recording.scalars[name] - recording.scalars[name].mean() for name in SCALARS])
     q_t, w_f = np.array(PAIRS).T.copy() * interval.own.sigma_w
 
-    tally, plain = tallier(interval), loop(w, c, q_t, w_f)
+    tally, plain = tally_interval(interval, PAIRS, settings), loop(w, c, q_t, w_f)
     same = np.array_equal(tally.openings.T, plain[:, :, 1])
     for column, name in enumerate(SCALARS, 2):
         error = w_f * (plain[:, 0, column] - plain[:, 1, column]) / len(w) - interval.baselines[name].eddy_covariance
         same &= np.allclose(tally.errors[name][:, 2], error, rtol=0, atol=1e-12)
     slow = fastest(lambda: loop(w, c, q_t, w_f), time.process_time)
-    fast = fastest(lambda: tallier(prepare(recording, settings, options)), time.process_time, 10)
+    fast = fastest(
+        lambda: tally_interval(prepare(recording, settings, options), PAIRS, settings), time.process_time, 10
+    )
     each = 1e9 / len(w) / len(PAIRS)
     print(f"CPU time per sample and pair: sweep {fast * each:.2f} ns, scalar loop {slow * each:.2f} ns")
     print(f"Both give the same openings and fluxes: {'yes' if same else 'NO'}")

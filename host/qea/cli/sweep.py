@@ -9,7 +9,7 @@ from qea.errors import InputError
 from qea.files import write_file
 from qea.report.data import json_text
 from qea.station import update_station
-from qea.study.pairs import MAX_PAIRS, PAPER_FULL_SCALES, PAPER_THRESHOLDS
+from qea.study.options import MAX_PAIRS, PAPER_FULL_SCALES, PAPER_THRESHOLDS
 from qea.study.recommendation import Limits, recommend
 
 

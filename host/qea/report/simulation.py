@@ -22,21 +22,29 @@ from qea.report.study import (
 )
 from qea.report.text import number, table
 from qea.study.comparison import Improvement, MethodMetrics
-from qea.study.methods import FIELD, METHODS, PUBLISHED, REA_METHODS
+from qea.study.methods import FIELD, METHODS, PUBLISHED, REA_METHODS, is_circular
 from qea.study.simulation import Simulation
 
 _METRICS = list(MIN_INTERVALS)
 _RATIOS: list[Metric] = ["slope", "uncertainty"]
 
-CAPTIONS = {
+_CAPTIONS = {
     "figure1_spectra": "Figure 1. Plain quantization distorts w at every frequency. Error diffusion moves the error to "
-    "the highest frequencies, which carry next to no flux. The error over the residual follows 1 - z^-1.",
-    "figure2_errors": "Figure 2a. Each interval's error against its eddy covariance flux. Unstable is z/L below "
-    f"-{NEUTRAL} and stable above {NEUTRAL}; the classes need --height, u, v and Ts.",
+    "the highest frequencies, which carry least flux. The error over the residual follows 1 - z^-1.",
+    "figure2_errors": "Figure 2a. Each interval's error against its eddy covariance flux, with the least squares "
+    f"line. Unstable is z/L below -{NEUTRAL} and stable above {NEUTRAL}; the classes need --height, u, v and Ts.",
     "figure2_daily": "Figure 2b. The mean error by hour of the logger's clock. Bands are 95% bootstrap intervals of "
     f"the mean, over as many hours as it takes to hold {MIN_BOOTSTRAP_INTERVALS} intervals, up to six.",
     "figure3_normalized": "Figure 3. The normalized error against the correlation of w and the scalar. Dashed: two "
     "uncertainties. Dotted: 2 (1 - r^2) / sqrt(n - 3), the sampling error of eddy covariance for independent samples.",
+}
+_TERMS = {
+    PUBLISHED: "QEA as published: with each interval's own mean and sigma_w, and the scalar's true alpha.",
+    FIELD: "QEA as a station measures it: with the mean and sigma_w of the interval before, the firmware's rounding, "
+    "and the alpha of the sonic temperature.",
+    "qea-single, qea-none": "As published, but with one residual for both directions, or without error diffusion.",
+    "rea-beta-B-D": "Relaxed eddy accumulation with a deadband of D sigma_w. Its beta B comes from the interval's "
+    "sonic temperature (ts), from that beta's median over the site (ts-median), or from w.",
 }
 
 
@@ -49,12 +57,20 @@ def simulation_summary(result: Simulation) -> list[RenderableType]:
     parts: list[RenderableType] = [table(["", ""], study_facts(result), left=2)]
     for sheet in _sheets(result, intervals_for=_RATIOS):
         parts += ["", sheet.title, table(sheet.header, sheet.rows)]
-    return [*parts, "", *_notes(result)]
+    return [*parts, "", *_notes(result), *filter(None, [_finding(result)])]
 
 
 def simulation_page(result: Simulation, images: Mapping[str, bytes]) -> str:
-    sheets = _sheets(result, intervals_for=_METRICS)
-    return study_page("QEA against REA and eddy covariance", result, sheets, _notes(result), images, CAPTIONS)
+    return study_page(
+        "QEA against REA and eddy covariance",
+        result,
+        finding=_finding(result),
+        notes=_notes(result),
+        sheets=_sheets(result, intervals_for=_METRICS),
+        images=images,
+        captions=_CAPTIONS,
+        terms=_TERMS,
+    )
 
 
 def intervals_csv(result: Simulation) -> str:
@@ -112,9 +128,10 @@ def _flux_sheets(result: Simulation) -> Iterator[Sheet]:
         ]
         for method in METHODS:
             lines.append([method])
-            for scalar in kept.values():
-                share = scalar.flux[method] / scalar.eddy_covariance - 1 if scalar.eddy_covariance else math.nan
-                lines[-1] += [number(scalar.flux[method], ".5g"), number(round(share, 9) + 0.0, "+.2%")]
+            for name, scalar in kept.items():
+                judged = scalar.eddy_covariance and not is_circular(method, name)
+                share = scalar.flux[method] / scalar.eddy_covariance - 1 if judged else math.nan
+                lines[-1] += [number(scalar.flux[method], ".5g"), number(share, "+.2%")]
         header = ["method", *(cell for name in kept for cell in (f"{name}, {flux_unit(result.census, name)}", "error"))]
         if kept:
             yield Sheet(
@@ -141,21 +158,30 @@ def _metrics_sheet(result: Simulation, scalar: str, intervals_for: list[Metric])
 def _ratio_sheet(result: Simulation) -> Sheet:
     ratios = {(row.method, row.over): row for row in result.improvements}
     columns = [(method, name) for method in (PUBLISHED, FIELD) for name in _RATIOS]
-
-    def cell(row: Improvement, name: Metric) -> str:
-        if row.scalars and math.isnan(getattr(row, name)):
-            return TOO_FEW
-        return _ratio(getattr(row, name)) + (
-            " [{}, {}]".format(*map(_ratio, span)) if (span := row.confidence[name]) else ""
-        )
-
-    rows = [[over, *(cell(ratios[method, over], name) for method, name in columns)] for over in REA_METHODS]
+    rows = [[over, *(_ratio(ratios[method, over], name) for method, name in columns)] for over in REA_METHODS]
     header = ["over", *(f"{method}: {name}" for method, name in columns)]
     return Sheet("Improvement: REA's mean absolute metric over QEA's", header, rows)
 
 
-def _ratio(value: float) -> str:
-    return number(value, ".0f" if value >= 10 else ".1f")
+def _ratio(row: Improvement, name: Metric) -> str:
+    if row.scalars and math.isnan(getattr(row, name)):
+        return TOO_FEW
+    value, *span = (number(x, ".0f" if x >= 10 else ".1f") for x in (getattr(row, name), *(row.confidence[name] or ())))
+    return f"{value} [{', '.join(span)}]" if span else value
+
+
+def _finding(result: Simulation) -> str:
+    """What QEA gains over the REA variant that comes closest to it, once there are intervals enough to say."""
+    ratios = {(row.method, row.over): row for row in result.improvements if row.confidence["uncertainty"]}
+    rivals = [over for over in REA_METHODS if (PUBLISHED, over) in ratios and (FIELD, over) in ratios]
+    if not rivals:
+        return ""
+    best = min(rivals, key=lambda over: ratios[PUBLISHED, over].uncertainty)
+    published, field = (_ratio(ratios[method, best], "uncertainty") for method in (PUBLISHED, FIELD))
+    return (
+        f"The REA variant that comes closest, {best}, has {published} times the uncertainty of QEA as published, and "
+        f"{field} times that of QEA as a station measures it."
+    )
 
 
 def _range(span: tuple[float, float] | None, spec: str) -> str:
@@ -163,13 +189,17 @@ def _range(span: tuple[float, float] | None, spec: str) -> str:
 
 
 def _notes(result: Simulation) -> list[str]:
-    notes = shortage_notes(result.census)
-    if not notes:
+    notes = shortage_notes(result)
+    if result.census.intervals >= max(MIN_INTERVALS.values()):
         counts = [row.intervals for row in result.metrics if row.intervals]
         if max(counts, default=0) >= MIN_BOOTSTRAP_INTERVALS:
-            notes.append("Brackets hold 95% bootstrap intervals. A slope whose interval spans zero is not resolved.")
+            notes.append(
+                "Brackets hold 95% bootstrap intervals. A slope whose interval spans zero is not resolved, and "
+                "neither is an improvement in slope that divides by it."
+            )
         if min(counts, default=0) < MIN_BOOTSTRAP_INTERVALS:
             notes.append(f"A confidence interval takes {MIN_BOOTSTRAP_INTERVALS} intervals; with fewer, none is given.")
+        notes.append("REA is given each interval's own mean and sigma_w, which a station does not know in time.")
     if "ts" not in result.census.available:
         notes.append("Without a sonic temperature there is no beta from Ts, and qea-field takes the alpha of w.")
     elif "ts" in result.census.units and result.census.intervals:

@@ -13,7 +13,7 @@ from qea.method.quality import Stability
 from qea.method.spectra import noise_transfer
 from qea.report.plots import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
 from qea.report.study import flux_unit
-from qea.study.comparison import daily_course
+from qea.study.comparison import MethodMetrics, daily_course
 from qea.study.methods import IntervalFluxes, is_circular
 from qea.study.simulation import Simulation
 from qea.study.spectra import Spectra
@@ -39,10 +39,14 @@ def simulation_figures(result: Simulation, methods: Sequence[str]) -> Iterator[t
 
 def _spectra(spectra: Spectra) -> Figure:
     figure, (signals, errors, transfer) = new_figure(1, 3, height=3.6)
-    hz, density = spectra.frequencies_hz, spectra.density
+    hz = spectra.frequencies_hz[1:]  # the lowest lies within the window's width of the mean that was removed
+
+    def density(name: str) -> Floats:
+        return spectra.density(name)[1:]
+
     for name, colour, text in (
         ("w", GREY, "w"),
-        ("quantized", ORANGE, "quantized"),
+        ("quantized", ORANGE, "without diffusion"),
         ("diffused", BLUE, "with diffusion"),
     ):
         signals.loglog(hz, density(name), color=colour, linewidth=1, label=text)
@@ -112,6 +116,10 @@ def _kept(result: Simulation, scalar: str) -> list[IntervalFluxes]:
     return [row for row in result.rows if scalar in row.scalars and not row.scalars[scalar].rejected]
 
 
+def _metrics(result: Simulation, method: str, scalar: str) -> MethodMetrics:
+    return next(row for row in result.metrics if (row.method, row.scalar) == (method, scalar))
+
+
 def _error(rows: Sequence[IntervalFluxes], method: str, scalar: str) -> Floats:
     return np.array([row.scalars[scalar].flux[method] - row.scalars[scalar].eddy_covariance for row in rows])
 
@@ -129,6 +137,11 @@ def _errors(panel: Axes, result: Simulation, method: str, scalar: str) -> None:
             _dots(
                 panel, fluxes, _error(rows, method, scalar), colour, stability.replace("unknown", "stability unknown")
             )
+    fit = _metrics(result, method, scalar)
+    if np.isfinite(fit.slope):
+        ends = np.percentile([row.scalars[scalar].eddy_covariance for row in kept], [0, 100])
+        panel.plot(ends, fit.intercept + fit.slope * ends, color="black", linewidth=0.9)
+        panel.text(0.04, 0.03, f"slope {fit.slope:+.2%}", transform=panel.transAxes, size=7)
 
 
 def _daily(panel: Axes, result: Simulation, method: str, scalar: str) -> None:
@@ -148,7 +161,7 @@ def _normalized(panel: Axes, result: Simulation, method: str, scalar: str) -> No
     rows = _kept(result, scalar)
     products = np.array([row.scalars[scalar].sigma_product for row in rows])
     _dots(panel, [row.scalars[scalar].correlation for row in rows], _error(rows, method, scalar) / products, BLUE)
-    uncertainty = next(row.uncertainty for row in result.metrics if (row.method, row.scalar) == (method, scalar))
+    uncertainty = _metrics(result, method, scalar).uncertainty
     r = np.linspace(-1, 1, 41)
     sampling = correlation_sampling_error(r, float(np.median([row.n for row in rows])))
     for sign in (2, -2):

@@ -12,11 +12,17 @@ from qea.station import Station
 from qea.study.census import Census
 from qea.study.options import StudyOptions
 
+_SHORT_INTERVAL_S = 900
 TOO_FEW = "too few"
 RESOLUTION = (
     "One interval's QEA flux is typically within 1% of eddy covariance. The published 0.1% is a bias over thousands "
     "of intervals; one day resolves a slope only to about 0.002."
 )
+_TERMS = {
+    "error": "A method's flux minus that by eddy covariance, in one interval.",
+    "slope, intercept": "The least squares line of the error on eddy covariance. A slope of 0.01 is a bias of +1%.",
+    "uncertainty": "The standard deviation of error / (sigma_w sigma_c).",
+}
 
 
 class Study(Protocol):
@@ -84,9 +90,9 @@ def study_facts(study: Study) -> list[tuple[str, str]]:
     return facts
 
 
-def shortage_notes(census: Census) -> list[str]:
-    """What to do about a study that has too few intervals for its metrics."""
-    needed, notes = max(MIN_INTERVALS.values()), []
+def shortage_notes(study: Study) -> list[str]:
+    """What to know about a study whose intervals are too few for its metrics, or too short to judge QEA by."""
+    census, needed, notes = study.census, max(MIN_INTERVALS.values()), []
     if census.intervals < needed:
         notes.append(
             f"Too few intervals for a slope, an intercept or an uncertainty: they take {needed}, found "
@@ -94,6 +100,8 @@ def shortage_notes(census: Census) -> list[str]:
         )
         if census.intervals < census.intervals_read:
             notes.append("--no-qc keeps the intervals that quality control left out.")
+    elif study.station.quantizer.interval_s < _SHORT_INTERVAL_S:
+        notes.append("Short intervals overstate QEA's error, which averages out over the usual 30 to 60 minutes.")
     return notes
 
 
@@ -109,13 +117,25 @@ def flux_unit(census: Census, scalar: str) -> str:
 def study_page(
     title: str,
     study: Study,
-    sheets: list[Sheet],
+    *,
+    finding: str,
     notes: list[str],
+    sheets: list[Sheet],
     images: Mapping[str, bytes],
     captions: Mapping[str, str],
+    terms: Mapping[str, str],
 ) -> str:
     """One self-contained page. `images` are PNG files, by the names that `captions` has too."""
     from qea.report.html import render_page  # it loads matplotlib
 
     figures = [(base64.b64encode(png).decode(), captions[name]) for name, png in images.items()]
-    return render_page("study.html", title=title, facts=study_facts(study), sheets=sheets, notes=notes, figures=figures)
+    return render_page(
+        "study.html",
+        title=title,
+        finding=finding,
+        facts=study_facts(study),
+        notes=notes,
+        sheets=sheets,
+        figures=figures,
+        terms={**terms, **_TERMS},
+    )

@@ -13,15 +13,21 @@ from qea.report.text import number, table
 from qea.study.recommendation import Recommendation
 from qea.study.sweep import Sweep
 
-CAPTIONS = {
+_CAPTIONS = {
     "recommendation": "The recommendation. A pair is judged by the error over its neighbourhood, and the star is the "
     "middle of the outlined flat region. Pale pairs break a limit.",
     "figure4_maps": "Figure 4. Slope and uncertainty of each flux, as published: with each interval's own sigma and "
-    "the true alpha. With too few intervals for them, the normalized RMSE stands in.",
+    "the true alpha. Where the slope's sign changes from cell to cell, these data do not resolve it.",
     "figure5_gain": "Figure 5. The concentration difference between the reservoirs, over that of valves that follow "
-    "the sign of w; the mean size of w over that of its quantized form; and the air that each reservoir collects.",
-    "figure6_switching": "Figure 6. How often each valve opens. At the station's own pair: the share of seconds with "
-    "so many openings, beside a binomial distribution of the same mean.",
+    "the sign of w, for the scalar that gains least; the mean size of w over that of its quantized form; and the air "
+    "that each reservoir collects in an interval.",
+    "figure6_switching": "Figure 6. How often each valve opens on average. At the station's own pair: the share of "
+    "seconds with so many openings, beside a binomial distribution of the same mean.",
+}
+_TERMS = {
+    "normalized RMSE": "The root mean square of error / (sigma_w sigma_c): bias and uncertainty in one figure.",
+    "nearby": "Over all scalars, and over the pairs at which a station runs when sigma_w changes between intervals.",
+    "at most": "The busier valve's mean in the interval that had most. --max-switch-rate applies to this.",
 }
 
 
@@ -54,13 +60,20 @@ def sweep_summary(result: Sweep, choice: Recommendation) -> list[RenderableType]
     ]
     for sheet in _sheets(result, choice):
         parts += ["", table(sheet.header, sheet.rows)]
-    return [*parts, "", *shortage_notes(result.census), RESOLUTION, _verdict(result, choice)]
+    return [*parts, "", *shortage_notes(result), RESOLUTION, _verdict(result, choice)]
 
 
 def sweep_page(result: Sweep, choice: Recommendation, images: Mapping[str, bytes]) -> str:
-    notes = [_verdict(result, choice), *shortage_notes(result.census), RESOLUTION]
-    title = f"Threshold and full scale: {len(result.threshold):,} pairs"
-    return study_page(title, result, _sheets(result, choice), notes, images, CAPTIONS)
+    return study_page(
+        f"Threshold and full scale: {len(result.threshold):,} pairs",
+        result,
+        finding=_verdict(result, choice),
+        notes=[*shortage_notes(result), RESOLUTION],
+        sheets=_sheets(result, choice),
+        images=images,
+        captions=_CAPTIONS,
+        terms=_TERMS,
+    )
 
 
 def _rows(result: Sweep, choice: Recommendation) -> list[dict[str, Any]]:

@@ -11,11 +11,11 @@ from qea.recordings import ReadOptions, Recording
 from qea.station import Station
 from qea.study.census import Census, add_by_key
 from qea.study.comparison import Improvement, MethodMetrics, compare
-from qea.study.job import Site
 from qea.study.methods import IntervalFluxes, interval_fluxes, quantize_as_published, with_median_beta
 from qea.study.options import RunOptions, StudyOptions
 from qea.study.prepare import prepare
-from qea.study.runner import run_job
+from qea.study.running.job import Site
+from qea.study.running.runner import run_job
 from qea.study.sites import study_sites
 from qea.study.spectra import Spectra
 

@@ -13,9 +13,9 @@ from qea.method.conditioning import MAX_HORIZONTAL
 from qea.method.planar_fit import UndeterminedPlaneError, fit_plane
 from qea.progress import Progress
 from qea.recordings import ReadOptions, Recording
-from qea.study.job import Site
 from qea.study.options import RunOptions, StudyOptions
-from qea.study.runner import run_job
+from qea.study.running.job import Site
+from qea.study.running.runner import run_job
 
 MeanWinds = tuple[tuple[str, float, float, float], ...]
 

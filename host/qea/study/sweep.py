@@ -2,26 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qea.method import Decisions, Floats, Settings, Tilt
+from qea.method import Decisions, Floats, Tilt
 from qea.method.metrics import TERMS, interval_count, metrics, normalized_rmse
 from qea.progress import Progress, silent
 from qea.recordings import ReadOptions, Recording
 from qea.station import Station
 from qea.study.census import Census
-from qea.study.job import Site
-from qea.study.options import RunOptions, StudyOptions
-from qea.study.pairs import PAPER_FULL_SCALES, PAPER_THRESHOLDS, Pair, grid_pairs
+from qea.study.options import PAPER_FULL_SCALES, PAPER_THRESHOLDS, Pair, RunOptions, StudyOptions, grid_pairs
 from qea.study.prepare import prepare
-from qea.study.runner import run_job
+from qea.study.running.job import Site
+from qea.study.running.runner import run_job
 from qea.study.sites import study_sites
-from qea.study.tally import Tallier, Tally
+from qea.study.tally import Tally, tally_interval
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ def sweep(
     read, run = read or ReadOptions(), run or RunOptions()
     pairs = grid_pairs(thresholds, full_scales)
     sites = study_sites(paths, station.settings(), read, options, run, progress)
-    job = _Sweep(options, tuple(pairs), station.settings())
+    job = _Sweep(options, tuple(pairs))
     total = run_job(job, sites, read, run, progress, lambda first: first.census.forewarn(options))
     total.census.check(options)
 
@@ -145,12 +143,7 @@ class _Sweep:
     follows_station: ClassVar[bool] = False
     options: StudyOptions
     pairs: tuple[Pair, ...]
-    settings: Settings
-
-    @cached_property
-    def _tallier(self) -> Tallier:
-        return Tallier(self.pairs, self.settings)
 
     def __call__(self, recording: Recording, site: Site, field: Decisions | None) -> _Sums:
         interval = prepare(recording, site.settings, self.options)
-        return _Sums(Census.of(interval), self._tallier(interval))
+        return _Sums(Census.of(interval), tally_interval(interval, self.pairs, site.settings))

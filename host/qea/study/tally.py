@@ -12,7 +12,7 @@ from qea.method.metrics import error_terms
 from qea.method.rea import RelaxedSampler
 from qea.study.census import add_by_key
 from qea.study.kernel import Valves, decide
-from qea.study.pairs import Pair
+from qea.study.options import Pair
 from qea.study.prepare import Prepared
 
 _PAIRS_AT_ONCE = 2048  # bounds the memory that their decisions take
@@ -51,58 +51,47 @@ class Tally:
         )
 
 
-class Tallier:
-    """Gives one interval's `Tally` for `pairs`."""
+def tally_interval(interval: Prepared, pairs: Sequence[Pair], settings: Settings) -> Tally:
+    """One interval's sums. They are zero unless it counts for a scalar."""
+    kept = {name: baseline for name, baseline in interval.baselines.items() if not baseline.rejected}
+    if not kept:
+        return Tally(0.0, np.zeros((2, len(pairs))), np.zeros((2, len(pairs))), np.zeros(len(pairs)), 0.0, {}, {}, {})
+    rate_hz, own = interval.recording.rate_hz, interval.own
+    w = interval.w - own.offset
+    present = np.isfinite(w)
+    scalars = {name: np.where(present, interval.sampled[name], np.nan) for name in kept}
+    scalars = {name: c - np.nanmean(c) for name, c in scalars.items() if np.isfinite(c).any()}
+    q_t, w_f = np.array(pairs).T * own.sigma_w
+    blocks = [slice(first, first + _PAIRS_AT_ONCE) for first in range(0, len(q_t), _PAIRS_AT_ONCE)]
+    (collected, openings), *reservoirs = np.concatenate(
+        [_sums(decide(w, q_t[block], w_f[block], settings.diffusion), present, scalars) for block in blocks],
+        axis=-1,
+    )
 
-    def __init__(self, pairs: Sequence[Pair], settings: Settings) -> None:
-        self._settings, self._count = settings, len(pairs)
-        self._multiples = np.array(pairs).T
+    by_sign = RelaxedSampler(w, deadband=0.0)
+    errors, differences = {}, {}
+    for (name, c), (counts, sums) in zip(scalars.items(), reservoirs, strict=True):
+        up, down = np.where(counts > 0, sums, np.nan)
+        flux = w_f * (up - down) / np.isfinite(c).sum()  # cov(c, w_q), which F1 A equals with the true alpha
+        errors[name] = error_terms(flux, kept[name].eddy_covariance, kept[name].sigma_product)
+        with np.errstate(all="ignore"):
+            sigma_c = np.nanstd(c)
+            d, d0 = (up / counts[0] - down / counts[1]) / sigma_c, by_sign.difference(c) / sigma_c
+            differences[name] = np.where(np.isfinite(d * d0), np.broadcast_arrays(d * d0, d0 * d0), 0.0)
 
-    def empty(self) -> Tally:
-        return Tally(
-            0.0, np.zeros((2, self._count)), np.zeros((2, self._count)), np.zeros(self._count), 0.0, {}, {}, {}
-        )
-
-    def __call__(self, interval: Prepared) -> Tally:
-        kept = {name: baseline for name, baseline in interval.baselines.items() if not baseline.rejected}
-        if not kept:
-            return self.empty()
-        rate_hz, own = interval.recording.rate_hz, interval.own
-        w = interval.w - own.offset
-        present = np.isfinite(w)
-        scalars = {name: np.where(present, interval.sampled[name], np.nan) for name in kept}
-        scalars = {name: c - np.nanmean(c) for name, c in scalars.items() if np.isfinite(c).any()}
-        q_t, w_f = self._multiples * own.sigma_w
-        blocks = [slice(first, first + _PAIRS_AT_ONCE) for first in range(0, len(q_t), _PAIRS_AT_ONCE)]
-        (collected, openings), *reservoirs = np.concatenate(
-            [_sums(decide(w, q_t[block], w_f[block], self._settings.diffusion), present, scalars) for block in blocks],
-            axis=-1,
-        )
-
-        by_sign = RelaxedSampler(w, deadband=0.0)
-        errors, differences = {}, {}
-        for (name, c), (counts, sums) in zip(scalars.items(), reservoirs, strict=True):
-            up, down = np.where(counts > 0, sums, np.nan)
-            flux = w_f * (up - down) / np.isfinite(c).sum()  # cov(c, w_q), which F1 A equals with the true alpha
-            errors[name] = error_terms(flux, kept[name].eddy_covariance, kept[name].sigma_product)
-            with np.errstate(all="ignore"):
-                sigma_c = np.nanstd(c)
-                d, d0 = (up / counts[0] - down / counts[1]) / sigma_c, by_sign.difference(c) / sigma_c
-                differences[name] = np.where(np.isfinite(d * d0), np.broadcast_arrays(d * d0, d0 * d0), 0.0)
-
-        # A few samples at a recording's end must not set the peak, so no interval is taken as very short.
-        span_s = max(interval.n, self._settings.min_samples(rate_hz)) / rate_hz
-        station = decide(w, np.array([own.threshold]), np.array([own.full_scale]), self._settings.diffusion)
-        return Tally(
-            seconds=interval.n / rate_hz,
-            open_seconds=collected / rate_hz,
-            openings=openings,
-            peak_switch_rate=openings.max(axis=0) / span_s,
-            abs_w=float(np.abs(w[present]).sum()) / own.sigma_w / rate_hz,
-            errors=errors,
-            differences=differences,
-            bursts=_bursts(station.of(0), present, rate_hz),
-        )
+    # A few samples at a recording's end must not set the peak, so no interval is taken as very short.
+    span_s = max(interval.n, settings.min_samples(rate_hz)) / rate_hz
+    station = decide(w, np.array([own.threshold]), np.array([own.full_scale]), settings.diffusion)
+    return Tally(
+        seconds=interval.n / rate_hz,
+        open_seconds=collected / rate_hz,
+        openings=openings,
+        peak_switch_rate=openings.max(axis=0) / span_s,
+        abs_w=float(np.abs(w[present]).sum()) / own.sigma_w / rate_hz,
+        errors=errors,
+        differences=differences,
+        bursts=_bursts(station.of(0), present, rate_hz),
+    )
 
 
 def _sums(valves: Valves, present: NDArray[np.bool_], scalars: Mapping[str, Floats]) -> Floats:

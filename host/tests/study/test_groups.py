@@ -15,11 +15,11 @@ from qea.progress import silent
 from qea.recordings import ReadOptions, read_intervals
 from qea.station import Station
 from qea.station.model import Quantizer
-from qea.study import task
-from qea.study.groups import plan_groups
-from qea.study.job import Site
 from qea.study.options import RunOptions
-from qea.study.runner import run_job
+from qea.study.running import task
+from qea.study.running.groups import plan_groups
+from qea.study.running.job import Site
+from qea.study.running.runner import run_job
 from support.tower import RATE, turbulence, write_csv, write_files
 
 SETTINGS = Station(quantizer=Quantizer(interval_s=10)).settings()

@@ -13,7 +13,7 @@ from qea.recordings import read_intervals
 from qea.resources import bundled_recording
 from qea.study import kernel
 from qea.study.kernel import decide
-from qea.study.pairs import PAPER_FULL_SCALES, PAPER_THRESHOLDS, grid_pairs
+from qea.study.options import PAPER_FULL_SCALES, PAPER_THRESHOLDS, grid_pairs
 
 DIFFUSIONS = ["directional", "single", "none"]
 quarters = st.integers(-12, 12).map(lambda n: n / 4)  # so that ties with the threshold, and w = 0, are common

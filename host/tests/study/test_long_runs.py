@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import psutil
@@ -18,9 +19,9 @@ from qea.report.simulation import intervals_csv
 from qea.report.sweep import sweep_document
 from qea.station import Station
 from qea.station.model import Quantizer
-from qea.study import task
 from qea.study.options import RunOptions, StudyOptions
 from qea.study.recommendation import recommend
+from qea.study.running import task
 from qea.study.simulation import simulate
 from qea.study.sweep import sweep
 from support.tower import turbulence, write_files
@@ -53,7 +54,7 @@ def once_after(samples, action):
     return lambda done, total: pending.pop()() if pending and done >= samples else None
 
 
-def interrupt(folder, samples=3500, **changes):
+def interrupt(folder, samples=4000, **changes):
     def press_ctrl_c():
         raise KeyboardInterrupt
 
@@ -71,7 +72,7 @@ def test_threads_give_the_same_table_and_tell_their_progress(site, expected):
 
 def test_processes_give_the_same_table_and_then_end(site, monkeypatch):
     expected = intervals_csv(simulate([site], STATION, run=ONE_CORE))
-    monkeypatch.setattr("qea.study.pools.SAMPLES_PER_PROCESS", 1)
+    monkeypatch.setattr("qea.study.running.pools.SAMPLES_PER_PROCESS", 1)
     before, children = set(psutil.Process().children()), set()
     look = once_after(1, lambda: children.update(set(psutil.Process().children()) - before))
     assert intervals_csv(simulate([site], STATION, run=RunOptions(workers=2), progress=look)) == expected
@@ -131,50 +132,55 @@ def test_a_cache_that_cannot_be_written_costs_only_a_warning(site, expected, che
 
 # The command as users run it, but with child processes for so little data, and held after its first groups.
 HELD = """
-import contextlib, sys, time
-import qea.cli.simulate, qea.study.pools
+import contextlib, signal, sys, time
+import qea.cli.simulate, qea.study.running.pools
 
 def hold(done, total):
     if done > 2000:
         print("held", flush=True)
         time.sleep(600)
 
-qea.study.pools.SAMPLES_PER_PROCESS = 1
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs inherit that it is ignored
+qea.study.running.pools.SAMPLES_PER_PROCESS = 1
 qea.cli.simulate.progress_bar = lambda *words: contextlib.nullcontext(hold)
 sys.exit(qea.cli.main())
 """
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-@pytest.mark.parametrize(("name", "status"), [("SIGTERM", 130), ("SIGKILL", -9)])
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_signal_leaves_no_child_and_no_half_written_file(qea, site, tmp_path, checkpoints, name, status):
     words = ["simulate", site, "--interval", "10", "--workers", "2"]
     command = [sys.executable, "-c", HELD, *words, "--out", tmp_path / "out"]
     environment = os.environ | {"QEA_CACHE": str(checkpoints.parent)}
-    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, env=environment, start_new_session=True, **pipes) as process:
         try:
             assert process.stdout.readline() == b"held\n"
             children = psutil.Process(process.pid).children(recursive=True)
-            process.send_signal(getattr(signal, name))
+            os.killpg(process.pid, getattr(signal, name))  # as a terminal sends Ctrl-C
             _, errors = process.communicate(timeout=120)  # the children share stderr, so this waits for them too
         finally:
             process.kill()
     assert (process.returncode, errors) == (status, b"qea: interrupted\n" * (status == 130))
-    assert len(children) == 2 and all(map(ends, children))
+    assert len(children) == 2 and eventually(lambda: all(map(has_ended, children)))
     assert not list((tmp_path / "out").iterdir()) and len(list(checkpoints.iterdir())) == 1
     resumed = qea(*words, "--json")
     assert "taking up" in resumed.err and resumed.json == qea(*words, "--json").json
 
 
-def ends(process):
-    for _ in range(600):
-        try:
-            if process.status() == psutil.STATUS_ZOMBIE:
-                return True
-        except psutil.NoSuchProcess:
-            return True
-        time.sleep(0.1)
-    return False
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 120
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return condition()
 
 
 WORKER = """
@@ -183,7 +189,7 @@ from distributed import Worker
 
 async def main():
     options = dict(nthreads=1, memory_limit=0, dashboard=False, dashboard_address="127.0.0.1:0", silence_logs=50)
-    async with Worker(sys.argv[1], host="127.0.0.1", local_directory=sys.argv[2], **options) as worker:
+    async with Worker(sys.argv[1], host="127.0.0.1", name=sys.argv[2], local_directory=".", **options) as worker:
         await worker.finished()
 
 asyncio.run(main())
@@ -204,14 +210,20 @@ def test_dask_gives_the_same_table_when_a_worker_dies(site, expected, tmp_path, 
             )
         )
         workers = []
-        for _ in range(2):
-            command = [sys.executable, "-c", WORKER, cluster.scheduler_address, tmp_path]
+        for name in ("doomed", "spared"):
+            command = [sys.executable, "-c", WORKER, cluster.scheduler_address, name]
             workers.append(stack.enter_context(subprocess.Popen(command, cwd=tmp_path)))
             stack.callback(workers[-1].kill)
         cluster.wait_for_workers(2, timeout=300)
         run = RunOptions(scheduler=cluster.scheduler_address)
 
-        assert table(site, run, once_after(1, workers[0].kill)) == expected
+        doomed = next(state for state in cluster.scheduler.workers.values() if state.name == "doomed")
+        psutil.Process(workers[0].pid).suspend()  # so that it surely dies with a task in hand
+        with ThreadPoolExecutor(1) as background:
+            result = background.submit(table, site, run)
+            had_a_task = eventually(lambda: bool(doomed.processing))
+            workers[0].kill()
+            assert had_a_task and result.result() == expected
         assert workers[0].wait(60) != 0 and workers[1].poll() is None
         assert intervals_csv(simulate([site], STATION, run=run)) == intervals_csv(simulate([site], STATION))
 

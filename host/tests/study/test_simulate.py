@@ -105,6 +105,11 @@ def test_the_report_and_its_tables(qea, tmp_path, browser):
     assert [len((out / f"{table}.csv").read_text().splitlines()) for table in ("metrics", "improvements")] == [27, 19]
 
     page = browser(out / "report.html")
+    closest = min(
+        (row for row in outcome.json["improvements"] if row["method"] == "qea"), key=lambda row: row["uncertainty"]
+    )
+    assert f"comes closest, {closest['over']}, has {closest['uncertainty']:.1f} [" in page
+    assert "Short intervals overstate" in page
     assert page.count('src="data:image/png') == 4 and "=&lt;b&gt;$tracer^$" in page and "<b>" not in page
 
 

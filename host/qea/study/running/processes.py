@@ -16,8 +16,8 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import IO, Any
 
 from qea.errors import RigError
-from qea.study.job import T
-from qea.study.task import Part, Task
+from qea.study.running.job import T
+from qea.study.running.task import Part, Task
 
 
 class ProcessPool:
@@ -33,6 +33,9 @@ class ProcessPool:
 
     def submit(self, task: Task[T]) -> Future[Part[T]]:
         return self._threads.submit(self._run, task)
+
+    def cancel(self, handle: Future[Part[Any]]) -> None:
+        handle.cancel()
 
     def result(self, handle: Future[Part[Any]], counted: Callable[[int], None]) -> Part[Any]:
         while not wait([handle], timeout=0.2).done:  # on Windows, Ctrl-C does not end an endless wait

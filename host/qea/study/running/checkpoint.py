@@ -29,15 +29,6 @@ def code_digest() -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def content_digest(path: Path) -> str:
-    """Identifies a file by what it holds: its size and date survive too many ways of changing it."""
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror or error}") from None
-
-
 class Checkpoint(Generic[S]):
     """One file, found again only by the same code with the same `description` of the run. It is no stored result."""
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from qea.errors import InputError, RigError, warn
-from qea.study.job import T
-from qea.study.task import Part, Task
+from qea.study.running.job import T
+from qea.study.running.task import Part, Task
 
 CONNECT_TIMEOUT_S = 10
 
@@ -29,6 +29,10 @@ class ClusterPool:
     def submit(self, task: Task[T]) -> Any:
         with self._errors():
             return self._client.submit(task, key=f"qea-{secrets.token_hex(8)}")
+
+    def cancel(self, handle: Any) -> None:
+        with self._errors():
+            handle.cancel()
 
     def result(self, handle: Any, counted: Callable[[int], None]) -> Part[Any]:
         with self._errors():
@@ -59,9 +63,9 @@ def cluster_pool(address: str) -> Iterator[ClusterPool]:
     except ImportError:
         raise InputError("--scheduler needs Dask; install it with: pip install 'qea-bench[cluster]'") from None
     # Dask logs a traceback for each fault that is also raised, and that becomes one line here.
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    levels = {logger: logger.level for logger in map(logging.getLogger, ["distributed", "distributed.client"])}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
     try:
         try:
             client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
@@ -75,4 +79,5 @@ def cluster_pool(address: str) -> Iterator[ClusterPool]:
             with suppress(OSError):
                 client.close()
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)

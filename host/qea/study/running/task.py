@@ -1,4 +1,4 @@
-"""One job on one stretch of a site's files: what a thread or a Dask worker runs."""
+"""One job on one stretch of a site's files: what a pool runs."""
 
 import hashlib
 import logging
@@ -15,10 +15,10 @@ import numpy as np
 from qea.errors import RigError
 from qea.method import Decisions, Parameters, Reference
 from qea.recordings import ReadOptions, Recording, read_intervals
-from qea.study.checkpoint import code_digest, content_digest
-from qea.study.job import Job, Site, T
 from qea.study.prepare import conditioned_w
-from qea.study.recut import recut
+from qea.study.running.checkpoint import code_digest
+from qea.study.running.job import Job, Site, T
+from qea.study.running.recut import recut
 
 Mapper = Callable[[Callable[[Any], Any], Iterator[Any]], Iterator[Any]]
 """Like `map`, in order."""
@@ -45,7 +45,6 @@ class Part(Generic[T]):
     exit: Seam | None
     """None if the files ended first."""
     warnings: tuple[str, ...]
-    digests: frozenset[tuple[Path, str]]
 
 
 @dataclass(frozen=True)
@@ -56,8 +55,6 @@ class Task(Generic[T]):
     site: Site
     read: ReadOptions
     paths: tuple[Path, ...]
-    watched: tuple[Path, ...]
-    """The files whose change must void the result."""
     begin: datetime | None
     end: datetime | None
     origin: datetime | None
@@ -69,19 +66,19 @@ class Task(Generic[T]):
     def __call__(self, mapper: Mapper = map, counted: Callable[[int], None] | None = None) -> Part[T]:
         if self.code != code_digest():
             raise RigError("a Dask worker has another version of qea-bench; install this one on all of them")
-        digests = frozenset((path, content_digest(path)) for path in self.watched)
         total, samples = None, 0
         seams: dict[str, Seam] = {}
         with _held_warnings() as held, closing(self._intervals()) as intervals:
-            for length, result in filter(None, mapper(self._one, self._owned(intervals, seams))):
+            for length, result in mapper(self._one, self._owned(intervals, seams)):
                 total, samples = result if total is None else total + result, samples + length
                 if counted:
                     counted(samples)
             warnings = tuple(held)  # on closing, the reader reports on an unfinished file, which is the next task's
-        return Part(total, samples, seams.get("entry"), seams.get("exit"), warnings, digests)
+        return Part(total, samples, seams.get("entry"), seams.get("exit"), warnings)
 
-    def _one(self, owned: tuple[Recording, Decisions | None] | None) -> tuple[int, T] | None:
-        return None if owned is None else (len(owned[0]), self.job(owned[0], self.site, owned[1]))
+    def _one(self, owned: tuple[Recording, Decisions | None]) -> tuple[int, T]:
+        recording, decisions = owned
+        return len(recording), self.job(recording, self.site, decisions)
 
     def _intervals(self) -> Generator[Recording, None, None]:
         interval_s = self.site.settings.interval_s
@@ -90,8 +87,8 @@ class Task(Generic[T]):
 
     def _owned(
         self, intervals: Iterator[Recording], seams: dict[str, Seam]
-    ) -> Iterator[tuple[Recording, Decisions | None] | None]:
-        """Each interval with the station's decisions, or None in its place until `begin`. It fills in `seams`."""
+    ) -> Iterator[tuple[Recording, Decisions | None]]:
+        """Each interval from `begin` on, with the station's decisions. It fills in `seams`."""
         settings, reference, begun = self.site.settings, None, self.begin is None
         for recording in intervals:
             if recording.fresh:
@@ -109,7 +106,8 @@ class Task(Generic[T]):
             if self.job.follows_station:
                 reference = reference or Reference(settings, recording.rate_hz)
                 decisions = reference.run(conditioned_w(recording, settings))
-            yield (recording, decisions) if begun else None
+            if begun:
+                yield recording, decisions
 
 
 def _reached(recording: Recording, time: datetime | None) -> bool:

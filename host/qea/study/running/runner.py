@@ -17,12 +17,12 @@ from qea.errors import InputError, warn
 from qea.method import Parameters
 from qea.progress import Progress
 from qea.recordings import ReadOptions
-from qea.study.checkpoint import Checkpoint, content_digest
-from qea.study.groups import File, Group, plan_groups
-from qea.study.job import Job, Site, T
 from qea.study.options import RunOptions
-from qea.study.pools import Pool, open_pool
-from qea.study.task import Part, Seam, Task
+from qea.study.running.checkpoint import Checkpoint
+from qea.study.running.groups import File, Group, plan_groups
+from qea.study.running.job import Job, Site, T
+from qea.study.running.pools import Pool, open_pool
+from qea.study.running.task import Part, Seam, Task
 
 
 def run_job(
@@ -38,9 +38,12 @@ def run_job(
     `preview` is shown the first group's sum, if others are to follow.
     """
     groups = [group for site in sites for group in plan_groups(site, read, job.follows_station)]
-    files = [[replace(file, path=file.path.absolute()) for file in group.files] for group in groups]
+    files = [[(file.path.absolute(), file.start) for file in group.files] for group in groups]
     checkpoint: Checkpoint[_State[T]] = Checkpoint(repr([job, sites, read, files]))
-    state = _resumed(checkpoint) if run.resume and len(groups) > 1 else None
+    state = checkpoint.load() if run.resume else None
+    if state and state.stamp != _stamp(groups, state.index):
+        warn("files have changed since the interrupted run, so this one starts from the beginning")
+        state = None
     if state is None:
         state = _State()
     else:
@@ -80,15 +83,12 @@ class _State(Generic[T]):
     origin: datetime | None = None
     """The origin that the anchor was read with."""
     warnings: tuple[str, ...] = ()
-    digests: frozenset[tuple[Path, str]] = frozenset()
+    stamp: int = 0
 
 
-def _resumed(checkpoint: Checkpoint[_State[T]]) -> _State[T] | None:
-    state = checkpoint.load()
-    if state and any(content_digest(path) != digest for path, digest in state.digests):
-        warn("files have changed since the interrupted run, so this one starts from the beginning")
-        return None
-    return state
+def _stamp(groups: Sequence[Group], index: int) -> int:
+    """Of the files that the groups before `index` depend on: their last interval can reach into the next group."""
+    return hash(tuple(file.stamp for group in groups[: index + 1] for file in group.files))
 
 
 class _Runner(Generic[T]):
@@ -131,12 +131,12 @@ class _Runner(Generic[T]):
             anchor=anchor,
             origin=task.origin,
             warnings=_told(state.warnings, part.warnings, task.paths[0]),
-            digests=state.digests | part.digests,
+            stamp=_stamp(self._groups, end),
         )
 
     def _look_ahead(self, state: _State[T], again: bool = False) -> None:
         for index in [index for index in self._ahead if again or index < state.index]:
-            self._ahead.pop(index)[1].cancel()
+            self._pool.cancel(self._ahead.pop(index)[1])
         for index in range(state.index, min(len(self._groups), state.index + 2 * self._pool.capacity())):
             if index not in self._ahead:
                 task = self._task(index, index, index + 1, self._origin(index, state), None)
@@ -159,13 +159,11 @@ class _Runner(Generic[T]):
         group, later = self._groups[first], self._groups[end : self._site_end[self._groups[first].site.name]]
         files = [file for each in self._groups[anchor:end] for file in each.files] + _lookahead(later)
         paths = [file.path.absolute() if self._remote else file.path for file in files]
-        watched = [path.absolute() for file in files for path in (file.path, *file.companions)]
         return Task(
             job=self._job,
             site=replace(group.site, paths=()),
             read=group.read,
             paths=tuple(paths),
-            watched=tuple(watched) if len(self._groups) > 1 else (),
             begin=group.begin,
             end=later[0].begin if later else None,
             origin=origin,

@@ -1,7 +1,7 @@
 """A site's files in time order, divided into groups that can be read side by side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -9,7 +9,7 @@ from pathlib import Path
 from qea.recordings import ReadOptions
 from qea.recordings.dates import to_datetime
 from qea.recordings.survey import Entry, survey
-from qea.study.job import Site
+from qea.study.running.job import Site
 
 GROUP_INTERVALS = 12  # a group reads one or two more than it owns. Never tied to the cores: sums depend on their order
 
@@ -20,10 +20,10 @@ class File:
     start: datetime | None
     names: tuple[str, ...]
     """What `Recording.source` calls it, or its members."""
-    companions: tuple[Path, ...]
-    """Other files that say how to read it."""
-    rows: int = field(repr=False)
+    rows: int
     """An estimate."""
+    stamp: int
+    """It changes whenever the file is written to, or the one beside it that says how to read it."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,16 @@ def _files(entries: Sequence[Entry]) -> list[File]:
     for path, members in by_path.items():
         starts = [entry.start for entry in members if entry.start is not None]
         start = to_datetime(min(starts)) if len(starts) == len(members) else None
-        metadata = members[0].source.beside(".metadata").path
-        companions = (metadata,) if metadata != path and metadata.is_file() else ()
+        stamp = hash((_stamp(path), _stamp(members[0].source.beside(".metadata").path)))
         names = tuple(entry.source.name for entry in members)
-        files.append(File(path, start, names, companions, sum(entry.rows for entry in members)))
+        files.append(File(path, start, names, sum(entry.rows for entry in members), stamp))
     return files
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    """Tools such as rsync restore a file's time of modification, but on POSIX none can restore that of change."""
+    try:
+        status = path.stat()
+    except OSError:
+        return ()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -3,19 +3,16 @@
 import math
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from qea.errors import InputError
 from qea.field.units import UNIT, folded
-from qea.recordings.dates import DateOrder, open_dates, parse_time, proven_order, to_datetime
+from qea.recordings.dates import DateOrder, open_dates, parse_datetime, proven_order
 from qea.recordings.numbers import parse_number
 from qea.recordings.table import Row, Table
 
 _FILL_VALUES = (-9999, -999, -6999, -7999)
-_COMPACT = re.compile(r"((?:19|20)\d{6})[T_ ]?(\d\d)(\d\d)(\d\d)?(?:\.0)?")
 _OFFSET = re.compile(r"(?i):\d\d(?:[.,]\d+)?\s*(?:[ap]m\s*)?(?:z|utc|gmt|[-+]\d\d:?(?:\d\d)?(?: [a-z]+)?)$")
-_DAY_COUNT = re.compile(r"([3-6]\d{4}(?:[.,]\d+)?)( .+)?")  # a spreadsheet's date that lost its format
-_DAY_ZERO = datetime(1899, 12, 30)
 
 
 def split_unit(text: str) -> tuple[str, str]:
@@ -44,12 +41,5 @@ def parse_times(source: str, texts: Sequence[str], order: DateOrder | None) -> l
 
 
 def _time(text: str, order: DateOrder) -> datetime | None:
-    if days := _DAY_COUNT.fullmatch(text):
-        day = _DAY_ZERO + timedelta(seconds=round(float(days[1].replace(",", ".")) * 86400))
-        text = f"{day:%Y-%m-%d} {days[2] or day.time()}"
-    if compact := _COMPACT.fullmatch(text):
-        text = "{} {}:{}:{}".format(*compact.groups("00"))
-    found = parse_time(text, order)
-    if found is None or found[0] not in ("stamp", "date"):
-        return None
-    return to_datetime(found[1]).replace(tzinfo=UTC if _OFFSET.search(text) else None)
+    time = parse_datetime(text, order)
+    return time.replace(tzinfo=UTC) if time and _OFFSET.search(text) else time

@@ -30,6 +30,7 @@ _REORDERED = (
     (re.compile(r"(?<=\d{4} )(\d\d?)\.(\d\d)\.(\d\d)(?=[.,]|$)"), r"\1:\2:\3"),  # Finnish and Danish clocks
     (re.compile(r"^0 days "), ""),  # a duration from pandas
 )
+_COMPACT = re.compile(r"((?:19|20)\d{6})[T_ ]?(\d\d)(\d\d)(\d\d)?(?:\.0)?")
 _FIELDS = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _MONTHS = {
     name: number
@@ -84,6 +85,19 @@ def parse_time(text: str, order: DateOrder = "dmy") -> tuple[Kind, int] | None:
         return "clock", time
     day = _parse_date(text[: clock.start()], order)
     return None if day is None else ("stamp", day + time)
+
+
+def parse_datetime(text: str, order: DateOrder = "dmy") -> datetime | None:
+    """A cell that is known to hold a date, so that numbers are dates too: 202406211200, or a spreadsheet's days."""
+    days, _, clock = text.partition(" ")
+    if serial := serial_time(days):
+        if not clock:
+            return to_datetime(serial)
+        text = f"{to_datetime(serial):%Y-%m-%d} {clock}"
+    if compact := _COMPACT.fullmatch(text):
+        text = "{} {}:{}:{}".format(*compact.groups("00"))
+    found = parse_time(text, order)
+    return to_datetime(found[1]) if found and found[0] in ("stamp", "date") else None
 
 
 def serial_time(text: str) -> int | None:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from qea.errors import InputError
 from qea.files import read_text
-from qea.recordings.dates import OPEN_DATE, DateOrder, open_dates, parse_time, proven_order, serial_time, to_datetime
+from qea.recordings.dates import OPEN_DATE, DateOrder, open_dates, parse_datetime, proven_order
 from qea.recordings.formats import members_of, refuse_unread
 from qea.recordings.layout import cell_kind, is_comment, is_summary
 from qea.recordings.lines import SPACES, split_cells
@@ -69,12 +69,10 @@ class Table:
                 f"{self.place(row, column)} could have the day or the month first; "
                 "give --date-order dmy or mdy, or write dates like 2024-06-30"
             )
-        if clock is None and (serial := serial_time(text)):
-            return to_datetime(serial)
-        time = parse_time(text, order or "dmy")
-        if time is None or time[0] not in ("date", "stamp"):
+        time = parse_datetime(text, order or "dmy")
+        if time is None:
             raise InputError(f"{self.place(row, column)} is not a date; write it like 2024-06-30 12:00")
-        return to_datetime(time[1])
+        return time
 
     @cached_property
     def _marks(self) -> list[str | None]:

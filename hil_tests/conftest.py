@@ -7,6 +7,7 @@ import qea.pytest_plugin
 
 
 def pytest_configure(config):
+    config.addinivalue_line("markers", "soak: takes minutes to an hour on a physical board")
     if not config.pluginmanager.is_registered(qea.pytest_plugin):  # as when plugins are not loaded automatically
         config.pluginmanager.register(qea.pytest_plugin, "qea")
 

@@ -26,7 +26,7 @@ def test_an_interval_takes_its_parameters_from_the_one_before(dut):
     settings = dut.station.settings()
     rng = np.random.default_rng(5)
     parts = [interval(dut, rng.normal(0, share * settings.max_w, 24)) for share in (0.03, 0.2, 0.1)]
-    result = dut.check([replace(part, rate_hz=16 / settings.interval_s) for part in parts])
+    result = dut.check([replace(part, rate_hz=16 / settings.interval_s) for part in parts], judge_latency=False)
     first, second, third = (part.full_scale for part in result.intervals)
     assert first == second != third
 
@@ -56,5 +56,5 @@ def test_extreme_wind(dut, quick):
 def test_every_symbol_in_every_place_of_a_sample(dut):
     symbols = np.arange(64)
     steps = symbols << 12 | (symbols * 5 & 63) << 6 | symbols * 11 & 63
-    result = dut.check(interval(dut, (steps - (1 << 17)) * GRID))
+    result = dut.check(interval(dut, (steps - (1 << 17)) * GRID), judge_latency=False)
     assert result.samples + result.missing == 64

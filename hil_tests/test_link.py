@@ -78,4 +78,4 @@ def test_damage_on_the_line_changes_no_decision(dut, monkeypatch):
         return write(data[1:] if count == 20 else data)
 
     monkeypatch.setattr(port, "write", damaging)
-    assert dut.check(samples=40).link_recoveries >= 3
+    assert dut.check(samples=40, judge_latency=False).link_recoveries >= 3

@@ -13,7 +13,7 @@ def test_a_commanded_reset_raises_no_alarm(dut, draft, hard):
     draft()(1)
     dut.reset(hard=hard)
     assert dut.open_valves() == set()
-    dut.check(samples=30)
+    dut.check(samples=30, judge_latency=False)
 
 
 @pytest.mark.fault(12)
@@ -29,14 +29,14 @@ def test_a_power_cut_leaves_a_working_board(dut, draft):
     draft()(-1)
     dut.power_cycle()
     assert dut.open_valves() == set()
-    dut.check(samples=30)
+    dut.check(samples=30, judge_latency=False)
 
 
 def test_the_port_can_be_opened_again(dut):
     before = dut.link.status().uptime_ms
     dut.reconnect()
     assert dut.link.status().uptime_ms >= before
-    dut.check(samples=30)
+    dut.check(samples=30, judge_latency=False)
 
 
 @pytest.mark.fault(7)

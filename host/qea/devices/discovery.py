@@ -99,16 +99,17 @@ def find_port(spelling: str, *, wait_s: float = 0, ignoring: Collection[Port] = 
     return found[0]
 
 
-def follow(port: Port, wait_s: float) -> Port:
-    """The same board's port once it is back, under whatever name. Another board on its old name is not taken for it."""
-    twins = matching_ports(port.identity)
-    if len(twins) > 1 and (unmoved := [twin for twin in twins if twin == port]):  # one adapter with several ports
-        return unmoved[0]
-    return find_port(port.identity, wait_s=wait_s)
+def own_spelling(port: Port) -> str:
+    """The most lasting spelling that no other port fits now.
+
+    Clones may share a serial number, and the ports of one adapter share their socket too.
+    """
+    spellings = [port.identity, *([f"usb:{port.location}"] if port.location else [])]
+    return next((spelling for spelling in spellings if len(matching_ports(spelling)) <= 1), port.url)
 
 
 def lock_key(spelling: str) -> str:
-    """What all the ways to write one `Port.identity` have in common."""
+    """What all the ways to write one `own_spelling` have in common."""
     if spelling.startswith(("id:", "usb:")):
         return spelling.lower()
     if not is_url(spelling):

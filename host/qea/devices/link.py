@@ -43,7 +43,7 @@ class Link:
         self.device = device
         self.recoveries = 0
         """How often samples or replies had to be asked for again."""
-        self._timeout_s, self._retry_s = timeout_s, retry_s
+        self._timeout_s, self._least_retry_s, self._retry_s = timeout_s, retry_s, retry_s
         self._session = Session(secrets.randbits(30))
         self._greeted = self._streaming = False
         self._period_s = 0.0
@@ -79,10 +79,15 @@ class Link:
             )
 
     def request(self, kind: int, payload: bytes = b"") -> bytes:
-        """Send a request until it is answered, and return the answer."""
+        """Send a request until it is answered, and return the answer.
+
+        A slow board answers every repeat too, and would fall ever further behind. So each repeat waits longer than the
+        one before, and the first waits for twice as long as the latest request took.
+        """
         session, now = self._session, self.device.now
         frame = session.request(kind, payload)
-        deadline, resend = now() + self._timeout_s, -math.inf
+        started, resend, sent = now(), -math.inf, 0
+        deadline = started + self._timeout_s
         while session.answer is None:
             if session.refusal == wire.NO_SESSION:
                 self._fail("the board has restarted, or another program is using it")
@@ -92,8 +97,9 @@ class Link:
                 self._fail(f"no answer within {self._timeout_s:g} s{self._hint()}")
             if now() >= resend:
                 self._write(frame)
-                resend = now() + self._retry_s
+                resend, sent = now() + self._retry_s + sent * self._least_retry_s, sent + 1
             self._read(1)
+        self._retry_s = max(self._least_retry_s, min(2 * (now() - started), self._timeout_s / 4))
         return session.answer
 
     def begin(self, seed: Parameters, min_samples: int, rate_hz: float, *, hold_shut: bool = False) -> None:

@@ -19,6 +19,7 @@ from qea.errors import RigError, warn
 
 WAIT_S = 60.0
 _QUIET_WAIT_S = 1.0
+_POLL_S = 0.02
 
 
 class BoardInUse(RigError):
@@ -44,18 +45,21 @@ def lock_dir() -> Path:
 
 
 @contextlib.contextmanager
-def board_lock(key: str, name: str, wait_s: float = WAIT_S) -> Iterator[None]:
-    """Hold the lock called `key`, for the board that messages call `name`. Its own thread may take it again."""
+def board_lock(key: str, name: str, wait_s: float = WAIT_S) -> Iterator[bool]:
+    """Hold the lock called `key`, for the board that messages call `name`, and tell whether another job had it.
+
+    Its own thread may take it again.
+    """
     digest = hashlib.sha256(key.encode(errors="replace")).hexdigest()[:12]
     path = lock_dir() / f"{re.sub('[^A-Za-z0-9]+', '-', key).strip('-')[-40:]}-{digest}.lock"
     held = _held.paths
     if path in held:
-        yield
+        yield False
         return
     with contextlib.ExitStack() as stack:
         try:
             _make_shared(path.parent)
-            _take_turn(path, name, wait_s, stack)
+            waited = _take_turn(path, name, wait_s, stack)
         except OSError as error:
             raise RigError(
                 f"{name}: cannot take its lock in {path.parent}: {error.strerror or error}; "
@@ -64,32 +68,35 @@ def board_lock(key: str, name: str, wait_s: float = WAIT_S) -> Iterator[None]:
         _sign(path)
         held.add(path)
         stack.callback(held.discard, path)
-        yield
+        yield waited
 
 
-def _take_turn(path: Path, name: str, wait_s: float, stack: contextlib.ExitStack) -> None:
+def _take_turn(path: Path, name: str, wait_s: float, stack: contextlib.ExitStack) -> bool:
     # Whoever is next keeps the door while waiting. Without it, a job that lets go between two of its tests would have
     # the board again before any other had looked.
     door, board = (
         filelock.FileLock(file, mode=0o666, thread_local=False) for file in (path.with_suffix(".next"), path)
     )
-    started, told = time.monotonic(), False
+    started, waited, told = time.monotonic(), False, False
     stack.callback(board.release)
     try:
         for lock in (door, board):
-            while not _acquired(lock, min(_QUIET_WAIT_S, max(0.0, started + wait_s - time.monotonic()))):
-                if time.monotonic() >= started + wait_s:
+            while not _acquired(lock):
+                waited, spent_s = True, time.monotonic() - started
+                if spent_s >= wait_s:
                     raise BoardInUse(name, _holder(path), wait_s)
-                if not told:
+                if spent_s >= _QUIET_WAIT_S and not told:
                     warn(f"{name}: in use by {_holder(path)}; waiting up to {wait_s:g} s")
                     told = True
+                time.sleep(_POLL_S)
     finally:
         door.release()
+    return waited
 
 
-def _acquired(lock: filelock.BaseFileLock, timeout_s: float) -> bool:
+def _acquired(lock: filelock.BaseFileLock) -> bool:
     try:
-        lock.acquire(timeout_s)
+        lock.acquire(blocking=False)
     except filelock.Timeout:
         return False
     return True
@@ -107,10 +114,8 @@ def _sign(path: Path) -> None:
         user = getpass.getuser()
     except (OSError, KeyError):  # a container's user may have no name
         user = "an unnamed user"
-    program = Path(sys.argv[0])
-    command = " ".join([program.parent.name if program.stem == "__main__" else program.name, *sys.argv[1:]])[:80]
     run = f", CI run {os.environ['GITHUB_RUN_ID']}" if "GITHUB_RUN_ID" in os.environ else ""
-    note = f"process {os.getpid()} of {user} (`{command}`{run}) since {datetime.now():%Y-%m-%d %H:%M:%S}"
+    note = f"process {os.getpid()} of {user} (`{_command()[:120]}`{run}) since {datetime.now():%Y-%m-%d %H:%M:%S}"
     with contextlib.suppress(OSError):
         # Not files.write_file, which follows links: anyone can write to this folder.
         descriptor, draft = tempfile.mkstemp(dir=path.parent)
@@ -118,6 +123,13 @@ def _sign(path: Path) -> None:
             file.write(note)
         os.chmod(draft, 0o644)
         os.replace(draft, path.with_suffix(".holder"))
+
+
+def _command() -> str:
+    if sys.argv[0] == "-c" and (test := os.environ.get("PYTEST_CURRENT_TEST")):
+        return f"pytest {test.rpartition(' ')[0]}"  # a worker of pytest-xdist has no arguments to show
+    program = Path(sys.argv[0])
+    return " ".join([program.parent.name if program.stem == "__main__" else program.name, *sys.argv[1:]])
 
 
 def _holder(path: Path) -> str:

@@ -4,7 +4,7 @@ import difflib
 import os
 import time
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -46,7 +46,10 @@ class Address:
 
     def sonic_url(self) -> str | None:
         """What pyserial opens to play the sonic to this board."""
-        return discovery.find_port(self.sonic_port).url if self.sonic_port else None
+        try:
+            return discovery.find_port(self.sonic_port).url if self.sonic_port else None
+        except RigError as error:
+            raise RigError(f"{self.name}: its sonic_port {error}") from None
 
 
 def resolve(name: str, rig: Path | str | None = None) -> Address:
@@ -85,7 +88,7 @@ def _address(name: str, board: RigBoard, rig: Path) -> Address:
 
     def placed(spelling: str) -> str:
         if spelling.startswith("sim:"):
-            return f"sim:{rig.parent / spelling.removeprefix('sim:')}"
+            return f"sim:{rig.parent / os.path.expanduser(spelling.removeprefix('sim:'))}"
         is_path = ":" not in spelling and ("/" in spelling or not discovery.is_spelling(spelling))
         return str(rig.parent / os.path.expanduser(spelling)) if is_path and not is_virtual(spelling) else spelling
 
@@ -111,19 +114,24 @@ class Claim:
         if address.virtual:
             raise InputError(f"{address.name} is a virtual board, which has no port; `qea emulate` serves one that has")
         self.address, spelling, started = address, address.port, time.monotonic()
+        waited = False
         with ExitStack() as stack:
             # Whoever has the board may be restarting it, so its name is locked before its port is looked for.
             if spelling.startswith("id:") or address.rig:
                 key = discovery.lock_key(spelling) if spelling.startswith("id:") else f"rig:{spelling}"
-                stack.enter_context(board_lock(key, address.name, wait_s))
+                waited = stack.enter_context(board_lock(key, address.name, wait_s))
+            if waited:  # the job before may have ended in the middle of a restart
+                with suppress(RigError):
+                    discovery.find_port(spelling, wait_s=RETURN_S)
             lost = revive and address.power_cycle and not discovery.matching_ports(spelling)
             if lost:
                 warn(f"{address.name}: its port is not there; cycling its power")
                 self.cycle_power()
             self.port = self._find(spelling, RETURN_S if lost else 0)
+            self._spelling = discovery.own_spelling(self.port)
             left_s = round(max(0.0, started + wait_s - time.monotonic()), 1)
-            stack.enter_context(board_lock(discovery.lock_key(self.port.identity), address.name, left_s))
-            self.follow(0)  # the job before may have left it under another name
+            waited = stack.enter_context(board_lock(discovery.lock_key(self._spelling), address.name, left_s))
+            self.follow(RETURN_S if waited else 0)  # the job before may have left it under another name
             self._lock = stack.pop_all()
 
     @property
@@ -132,8 +140,8 @@ class Claim:
         return self.port.usb_id is not None if self.address.hardware is None else self.address.hardware
 
     def follow(self, wait_s: float = RETURN_S) -> Port:
-        """Wait until the board's port is there again, under whatever name."""
-        self.port = discovery.follow(self.port, wait_s)
+        """Wait until its port is there again, under whatever name. Another board on its old name is not taken for it."""
+        self.port = self._find(self._spelling, wait_s)
         return self.port
 
     def cycle_power(self) -> None:

@@ -1,11 +1,11 @@
 """From a device's name to an open device."""
 
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 from qea.build.targets import board_source
 from qea.devices.base import Device
-from qea.devices.locks import WAIT_S
+from qea.devices.locks import WAIT_S, board_lock
 from qea.devices.naming import Address, resolve
 from qea.devices.serial_board import SerialBoard
 from qea.devices.sim import SimDevice
@@ -32,13 +32,13 @@ def open_device(
     station = station or address.station()
     if not address.virtual:
         return SerialBoard(address, board_source(station, firmware_dir).build_id, wait_s=wait_s, revive=revive)
-    device = _start(address.port, station, image, firmware_dir)
+    device = _start(address.port, station, image, firmware_dir, wait_s)
     if address.rig:
         device.name = address.name
     return device
 
 
-def _start(name: str, station: Station, image: Path | None, firmware_dir: Path | None) -> Device:
+def _start(name: str, station: Station, image: Path | None, firmware_dir: Path | None, wait_s: float) -> Device:
     match name:
         case "sim":
             return SimDevice(station, None, firmware_dir)
@@ -52,5 +52,18 @@ def _start(name: str, station: Station, image: Path | None, firmware_dir: Path |
             return open_emulator(station, image=image, firmware_dir=firmware_dir)
         case "sim:":
             raise InputError("sim: needs the folder that keeps its flash, as in sim:board")
-    kept: dict[str, Any] = {"flash_dir": Path(name.removeprefix("sim:")).expanduser()}
-    return SimDevice(station, None, firmware_dir, **kept)
+    return _KeptSim(station, firmware_dir, Path(name.removeprefix("sim:")).expanduser(), wait_s)
+
+
+class _KeptSim(SimDevice):
+    """Its flash is a folder that other jobs can name too, so it is locked like a board."""
+
+    def __init__(self, station: Station, firmware_dir: Path | None, folder: Path, wait_s: float) -> None:
+        with ExitStack() as stack:
+            stack.enter_context(board_lock(f"sim:{folder.resolve()}", f"sim:{folder}", wait_s))
+            super().__init__(station, None, firmware_dir, flash_dir=folder)
+            self._lock = stack.pop_all()
+
+    def close(self) -> None:
+        with self._lock:
+            super().close()

@@ -24,7 +24,8 @@ def cycle_power(name: str, command: Sequence[str], folder: Path | None, timeout_
         except subprocess.TimeoutExpired:
             raise RigError(f"{failed} did not end within {timeout_s:g} s") from None
         except OSError as error:
-            raise RigError(f"{failed} cannot be run: {error.strerror}; correct it in the rig file") from None
+            remedy = "make each word an item of the list" if " " in command[0] else "correct it in the rig file"
+            raise RigError(f"{failed} cannot be run: {error.strerror}; {remedy}") from None
         if status:
             output.seek(0)
             last_line = output.read().decode(errors="replace").strip().rpartition("\n")[2][-200:]

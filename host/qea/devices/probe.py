@@ -40,13 +40,16 @@ class Heard:
         return found[-1][0] if found and not found[-1][1].startswith("KeyboardInterrupt") else ""
 
 
-def hail(port: serial.SerialBase, timeout_s: float) -> Heard:
+def hail(port: serial.SerialBase, timeout_s: float, log: bytearray | None = None) -> Heard:
     """Send the handshake and, if that goes unanswered, Ctrl-B. A lost link raises `OSError`.
 
     The firmware answers the first, shuts any valve that a dead host left open, and goes on sampling. A prompt
     ignores it, and answers the second with its banner. To any other program both are just input.
+    The board's text is also added to `log`, where it outlasts a lost link.
     """
     session = Session(secrets.randbits(30))
+    if log is not None:
+        session.log = log
     hello = session.request(wire.HELLO, struct.pack(wire.HELLO_FORMAT, wire.VERSION))
     now = time.monotonic()
     deadline, again, asked = now + timeout_s, -math.inf, 0
@@ -57,7 +60,8 @@ def hail(port: serial.SerialBase, timeout_s: float) -> Heard:
             if asked == 1:
                 banner_from = len(text)
             port.write(b"\x02" + hello if asked else hello)
-            again, asked = now + _ASK_AGAIN_S * (1 if asked else 0.25), asked + 1
+            # Ever more rarely: a board that is starting finds every repeat waiting, and answers them all.
+            again, asked = now + _ASK_AGAIN_S * (2 ** (asked - 1) if asked else 0.25), asked + 1
         session.receive(port.read(max(1, getattr(port, "in_waiting", 0))))
         text = session.log.decode().replace("\r", "")
         if banner_from is not None and (banner := _BANNER.search(text, banner_from)):

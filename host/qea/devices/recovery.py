@@ -1,78 +1,96 @@
 """Getting a board's firmware to answer again, by the gentlest means that works."""
 
 import time
-from collections.abc import Callable
 from typing import Literal
 
 from qea.devices.probe import Heard, hail
 from qea.devices.serial_board import SerialBoard
+from qea.devices.serial_port import pulse_reset
 from qea.errors import FirmwareError, RigError, warn
 from qea.protocol.messages import Identity
 
 Remedy = Literal["Ctrl-C", "reset", "power cycle"]
 
 ANSWER_S = 10.0
-START_S = 60.0  # a served emulator on a busy computer needs most of this; a board that answers ends the wait
+START_S = 20.0
+SLOW_START_S = 180.0  # for what may be an emulator on a busy computer; a board that answers ends the wait
 
 
-def recover(board: SerialBoard, *, answer_s: float = ANSWER_S, start_s: float = START_S) -> Remedy | None:
+def recover(board: SerialBoard, *, answer_s: float = ANSWER_S, start_s: float | None = None) -> Remedy | None:
     """Shake hands, which shuts the valves, and return what it took: nothing, Ctrl-C, a reset or a power cycle.
 
     A running board has `answer_s` to answer, and a restarted one `start_s`.
     """
+    start_s = start_s or _start_s(board)
     heard = _listen(board, answer_s)
     if isinstance(heard.answer, Identity):
         return None
-    remedies: dict[Remedy, Callable[[], None]] = {
-        "Ctrl-C": lambda: board.reset(answer_s),
-        "reset": lambda: board.hard_reset(answer_s),
-    }
+    remedies: list[Remedy] = ["Ctrl-C", "reset"]
     if board.claim.address.power_cycle:
-        remedies["power cycle"] = board.cycle_power
-    symptom = _symptom(heard)
-    for remedy, apply in remedies.items():
+        remedies.append("power cycle")
+    symptom, traceback = _symptom(heard), ""
+    for remedy in remedies:
         warn(f"{board.name}: {symptom}; trying {remedy if remedy == 'Ctrl-C' else f'a {remedy}'}")
         try:
-            apply()
-            heard = _listen(board, start_s)
+            heard = _listen(board, start_s if _restarted(board, remedy, answer_s) else answer_s)
         except RigError as error:
             symptom = str(error).removeprefix(f"{board.name}: ")
             continue
         if isinstance(heard.answer, Identity):
             return remedy
-        symptom = _symptom(heard)
-    _require_no_crash(board, heard)
+        # What a board prints just after a reset is lost with its USB port, so an earlier step's traceback counts.
+        symptom, traceback = _symptom(heard), heard.traceback or traceback
+    _require_no_crash(board, traceback)
     last_resort = "check its cable and power" if "power cycle" in remedies else "replug it, or give it a power_cycle"
     advice = "run `qea flash`" if heard.answer else last_resort
     raise RigError(f"{board.name}: {symptom} (tried {', '.join(remedies)}); {advice}")
 
 
-def await_start(board: SerialBoard, start_s: float = START_S) -> None:
+def await_start(board: SerialBoard, start_s: float | None = None) -> None:
     """Wait for the firmware of a board that has just been restarted, and follow its port if that moves."""
-    heard = _listen(board, start_s)
+    heard = _listen(board, start_s or _start_s(board))
     if not isinstance(heard.answer, Identity):
-        _require_no_crash(board, heard)
+        _require_no_crash(board, heard.traceback)
         raise RigError(f"{board.name}: {_symptom(heard)} after the restart")
 
 
+def _start_s(board: SerialBoard) -> float:
+    return START_S if board.claim.hardware else SLOW_START_S
+
+
+def _restarted(board: SerialBoard, remedy: Remedy, timeout_s: float) -> bool:
+    """Apply the remedy, and tell whether the board is known to be starting."""
+    if remedy == "Ctrl-C":
+        board.reset(timeout_s)
+    elif remedy == "power cycle":
+        board.cycle_power()
+    else:
+        try:
+            board.hard_reset(timeout_s)
+        except RigError:  # without a prompt, only a wire can do it
+            pulse_reset(board.port)
+            return False
+    return True
+
+
 def _listen(board: SerialBoard, timeout_s: float) -> Heard:
-    deadline = time.monotonic() + timeout_s
+    deadline, log = time.monotonic() + timeout_s, bytearray()
     while (left_s := deadline - time.monotonic()) > 0:
         try:
-            return hail(board.port, left_s)
+            return hail(board.port, left_s, log)
         except OSError:  # a resetting board takes its USB port away
             time.sleep(0.1)
             try:
                 board.reconnect(left_s)
             except RigError:
                 break
-    return Heard(None, "")
+    return Heard(None, log.decode().replace("\r", ""))
 
 
 def _symptom(heard: Heard) -> str:
     return "MicroPython is at its prompt, and no firmware runs" if heard.answer else "the board does not answer"
 
 
-def _require_no_crash(board: SerialBoard, heard: Heard) -> None:
-    if traceback := heard.traceback:
+def _require_no_crash(board: SerialBoard, traceback: str) -> None:
+    if traceback:
         raise FirmwareError(f"{board.name}: the firmware crashes at start: {traceback.splitlines()[-1]}", traceback)

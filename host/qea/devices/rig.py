@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 
 import tomlkit
 from pydantic import Field, field_validator, model_validator
+from tomlkit.items import InlineTable
 
 from qea.devices.discovery import is_spelling, lock_key
 from qea.errors import InputError
@@ -16,6 +17,8 @@ from qea.settings import Section, load_settings, parse_settings
 
 VERSION = 1
 DEFAULT_FILE = Path("rig.toml")
+
+_NEED_A_PORT = ("sonic_port", "power_cycle", "hardware")
 
 
 def is_virtual(name: str) -> bool:
@@ -45,6 +48,8 @@ class RigBoard(Section):
     @field_validator("port", "sonic_port")
     @classmethod
     def _definite(cls, port: str | None) -> str | None:
+        if port and port != port.strip():
+            raise ValueError("remove the spaces at its ends")
         if port == "auto":
             raise ValueError("it could mean any board; `qea devices` shows each port's id")
         return port
@@ -56,12 +61,28 @@ class RigBoard(Section):
             raise ValueError("it holds a control character; write a Windows path between single quotes")
         return value
 
+    @model_validator(mode="after")
+    def _wired(self) -> Self:
+        if self.sonic_port and is_virtual(self.sonic_port):
+            raise ValueError(f"sonic_port = {self.sonic_port!r} is a virtual board; give a serial adapter's port")
+        if is_virtual(self.port) and (keys := [key for key in _NEED_A_PORT if getattr(self, key)]):
+            raise ValueError(f"{self.port} is a virtual board, which takes no {keys[0]}; remove that line")
+        return self
+
 
 class Rig(Section):
     """A rig file."""
 
     version: Literal[1] = Field(default=1, description="format of this file")
     boards: dict[str, RigBoard] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_name(cls, table: Any) -> Any:
+        boards = table.get("boards", {}) if isinstance(table, dict) else {}
+        if not isinstance(boards, dict) or isinstance(boards.get("port"), str):
+            raise ValueError("boards: write each board as a table of its own, such as [boards.left]")
+        return table
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -94,13 +115,15 @@ def add_boards(path: Path, ports: Mapping[str, str]) -> Rig:
     if path.exists():
         if taken := sorted(load_rig(path).boards.keys() & ports.keys()):
             raise InputError(f"{path}: it already has a board called {taken[0]}")
-        document = tomlkit.parse(read_text(path))
+        text = read_text(path)
     else:
-        document = tomlkit.parse(f"# The boards of this rig. Rename them as you like.\nversion = {VERSION}\n")
-    boards = document.setdefault("boards", tomlkit.table(is_super_table=True))
-    for name, port in ports.items():
-        boards[name] = {"port": port}
-    text = tomlkit.dumps(document)
+        text = f"# The boards of this rig. Rename them as you like.\nversion = {VERSION}\n"
+    document, added = tomlkit.parse(text), {name: {"port": port} for name, port in ports.items()}
+    if isinstance(boards := document.get("boards"), InlineTable):  # TOML lets no later table add to it
+        boards.update(added)
+        text = tomlkit.dumps(document)
+    else:
+        text = f"{text.rstrip()}\n\n{tomlkit.dumps({'boards': added})}"
     rig = parse_settings(Rig, tomlkit.parse(text).unwrap(), str(path))
     write_file(path, text)
     return rig

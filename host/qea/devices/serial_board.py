@@ -82,7 +82,7 @@ class SerialBoard(Device):
         try:
             self.port.write(keys)
             while expected not in heard and time.monotonic() < deadline:
-                heard = heard[-len(expected) :] + self.port.read(max(1, getattr(self.port, "in_waiting", 0)))
+                heard = heard[-len(expected) :] + self.port.read(1)  # what follows may be a traceback
         except OSError as error:
             raise RigError(f"{self.name}: the link was lost: {error}") from None
         return expected in heard

@@ -13,7 +13,16 @@ from qea.devices.base import READ_TIMEOUT_S, WRITE_TIMEOUT_S
 from qea.devices.discovery import is_url
 from qea.errors import InputError, RigError
 
+if sys.platform == "win32":
+    _GONE = (OSError,)
+else:
+    import termios
+
+    _GONE = (OSError, termios.error)  # pyserial lets the second through, if a board leaves while its port is set up
+
 BAUD = 115200
+_PULSE_S = 0.1
+_DRAIN_S = 1.0
 _BUSY = (errno.EBUSY, errno.EAGAIN)
 _BUSY_S = 1.0  # the kernel may close a dead job's lock before its port
 
@@ -42,7 +51,7 @@ def open_port(url: str, *, dtr_rts: bool = True) -> serial.SerialBase:
     while not port.is_open:
         try:
             port.open()
-        except (OSError, ValueError, TypeError) as error:  # the last for a URL without a port number
+        except (*_GONE, ValueError, TypeError) as error:  # the last for a URL without a port number
             if getattr(error, "errno", None) not in _BUSY or time.monotonic() > deadline:
                 raise _explained(url, error) from None
             time.sleep(0.05)
@@ -54,9 +63,35 @@ def open_port(url: str, *, dtr_rts: bool = True) -> serial.SerialBase:
 def close_port(port: serial.SerialBase) -> None:
     """Close it, even if its board has gone."""
     if port.is_open:
+        _drop_unsent(port)
         _set_lines(port, False)
     with contextlib.suppress(OSError):
         port.close()
+
+
+def pulse_reset(port: serial.SerialBase) -> None:
+    """RTS without DTR for a moment, which resets a chip behind a USB bridge and means nothing to a Pico.
+
+    Both lines pass through low on the way back: straight on to DTR alone would start an ESP32's bootloader.
+    """
+    high = port.dtr
+    with contextlib.suppress(OSError, ValueError):
+        port.rts, port.dtr = True, False
+        time.sleep(_PULSE_S)
+    _set_lines(port, False)
+    if high:
+        time.sleep(_PULSE_S)  # the chip reads its boot pin, which DTR drives, as it leaves the reset
+        _set_lines(port, True)
+
+
+def _drop_unsent(port: serial.SerialBase) -> None:
+    """Linux would hold `close` up for 30 s, for bytes that a hung board never takes."""
+    deadline = time.monotonic() + _DRAIN_S
+    with contextlib.suppress(*_GONE):
+        while getattr(port, "out_waiting", 0):
+            if time.monotonic() > deadline:
+                return port.reset_output_buffer()
+            time.sleep(0.01)
 
 
 def _set_lines(port: serial.SerialBase, high: bool) -> None:

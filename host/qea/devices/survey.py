@@ -18,7 +18,9 @@ from qea.devices.serial_board import SerialBoard
 from qea.devices.serial_port import PortBusy
 from qea.errors import QeaError
 
-State = Literal["firmware", "micropython", "other", "silent", "busy", "absent", "virtual", "sonic", "unasked", "error"]
+State = Literal[
+    "firmware", "micropython", "other", "silent", "bootsel", "busy", "absent", "virtual", "sonic", "unasked", "error"
+]
 
 TIMEOUT_S = 3.0
 
@@ -77,7 +79,8 @@ def enrol(findings: Iterable[Finding], path: Path) -> list[str]:
     """Add the MicroPython boards that the rig file lacks to it, and return the names that they were given."""
     known = rig_addresses(path) if path.exists() else {}
     listed = {port for board in known.values() if not board.virtual for port in discovery.matching_ports(board.port)}
-    ports = [found.port for found in findings if found.micropython and found.port not in listed]
+    taken = {discovery.lock_key(port.url) for port in listed}
+    ports = [found.port for found in findings if found.micropython and discovery.lock_key(found.port.url) not in taken]
     free = (name for number in range(1, len(known) + len(ports) + 1) if (name := f"board{number}") not in known)
     added = {name: _lasting(port) for name, port in zip(free, dict.fromkeys(ports), strict=False)}
     if added:
@@ -87,7 +90,9 @@ def enrol(findings: Iterable[Finding], path: Path) -> list[str]:
 
 def _lasting(port: Port) -> str:
     """A relative path would count from the rig file's folder."""
-    return str(Path(port.url).absolute()) if not port.usb_id and Path(port.url).exists() else port.identity
+    return (
+        str(Path(port.url).absolute()) if not port.usb_id and Path(port.url).exists() else discovery.own_spelling(port)
+    )
 
 
 def _examine(address: Address, timeout_s: float) -> Finding:
@@ -108,7 +113,7 @@ def _examine(address: Address, timeout_s: float) -> Finding:
     if heard.answer is None:
         if last_line := heard.text.strip().rpartition("\n")[2][-40:]:
             return replace(found, state="other", detail=f"another program, which prints {last_line!r}")
-        return replace(found, state="silent", detail="nothing that answers")
+        return replace(found, state="silent", detail=f"nothing that answers within {timeout_s:g} s")
     found = replace(found, micropython=heard.answer.micropython, machine=heard.answer.machine)
     if isinstance(heard.answer, Prompt):
         return replace(found, state="micropython", detail=f"MicroPython {found.micropython}, at its prompt")

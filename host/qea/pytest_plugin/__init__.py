@@ -5,7 +5,7 @@ It loads in every pytest run of the environment, so it imports the bench only wh
 
 from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import pytest
 
@@ -98,8 +98,10 @@ def pytest_runtest_makereport(
     elif isinstance(error, FirmwareError) and call.when == "setup":
         report.when = "call"
     if report.failed:
-        if isinstance(error, QeaError) and call.when == "setup" and call.excinfo:
-            report.longrepr = call.excinfo.getrepr(style="value", chain=False)  # the message says it all
+        if isinstance(error, QeaError) and call.excinfo and not item.config.getoption("fulltrace", False):
+            call.excinfo.traceback = call.excinfo.traceback.cut(path=item.path)
+            style: Literal["value", "short"] = "value" if call.when == "setup" else "short"
+            report.longrepr = call.excinfo.getrepr(style=style, chain=False)  # the message says nearly all
         _attach(report, item.stash[_TRANSCRIPT].text())
     return report
 

@@ -2,22 +2,26 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pytest
+import serial
 
 from qea.bench.check import CheckResult, judge
-from qea.bench.feed import UsbFeed
+from qea.bench.feed import Feed, UsbFeed
+from qea.bench.sonic_feed import open_sonic_feed
 from qea.bench.trace import Trace, open_valves
 from qea.devices.base import Device
-from qea.devices.link import Link
+from qea.devices.link import TIMEOUT_S, Link
 from qea.devices.naming import Address
 from qea.devices.probe import hail
 from qea.devices.recovery import await_start
 from qea.devices.serial_board import SerialBoard
+from qea.devices.serial_port import open_port
 from qea.errors import QeaError, RigError
 from qea.protocol import wire
 from qea.pytest_plugin.transcript import Transcript
@@ -26,6 +30,7 @@ from qea.resources import bundled_recording
 from qea.station import Station
 
 _FAREWELL_S = 5.0
+_SLOW_TIMEOUT_S = 60.0  # for what may be an emulator on a busy computer
 _VALVES = {"up": wire.UP_LEVEL, "down": wire.DOWN_LEVEL, "vent": wire.VENT_LEVEL}
 
 
@@ -69,32 +74,42 @@ class Dut:
         recordings: Recording | Iterable[Recording] | None = None,
         *,
         samples: int | None = None,
+        via: Literal["usb", "sonic"] = "usb",
         realtime: bool = False,
         hold_shut: bool = False,
+        judge_latency: bool = True,
         on_trace: Callable[[Trace], None] | None = None,
     ) -> CheckResult:
         """Do as `qea check` does, and fail the test unless the board passes.
 
-        It plays `recordings`, or else the first `samples` of the bundled one. Latency is judged if a valve moved.
+        It plays `recordings`, or else the first `samples` of the bundled one. Latency is judged if a valve moved,
+        unless `judge_latency` is false. By way of the sonic, a board on a port needs the rig file's `sonic_port`, and
+        without one the test is skipped.
         """
         __tracebackhide__ = True
         if recordings is None:
             recordings = self.recording(samples)
         elif samples is not None:
             raise TypeError("`samples` cuts the bundled recording; give it or your own recordings, not both")
-        feed = UsbFeed(self.link, self.station.settings(), realtime, hold_shut)
+        if via not in ("usb", "sonic"):
+            raise ValueError(f"via is 'usb' or 'sonic', not {via!r}")
         played = [recordings] if isinstance(recordings, Recording) else recordings
-        result = judge(feed, self.station, played, max_latency_us=self.max_latency_us, on_trace=on_trace)
+        with ExitStack() as stack:
+            feed: Feed = UsbFeed(self.link, self.station.settings(), realtime, hold_shut)
+            if via == "sonic":
+                url = None if self.address.virtual else self._sonic_url()
+                feed = stack.enter_context(open_sonic_feed(self.link, self.station, url, hold_shut=hold_shut))
+            result = judge(feed, self.station, played, max_latency_us=self.max_latency_us, on_trace=on_trace)
         self.link.end()
-        return self.require(result)
+        return self.require(result, judge_latency=judge_latency)
 
-    def require(self, result: CheckResult) -> CheckResult:
+    def require(self, result: CheckResult, *, judge_latency: bool = True) -> CheckResult:
         """Record the figures of a check with their limits, and fail the test unless it passed."""
         __tracebackhide__ = True
         latency = result.latency_us
         self._record("samples", result.samples)
         self._record("mismatches", result.mismatches, at_most=0)
-        if latency.count:
+        if latency.count and judge_latency:
             self._properties.append(("latency_clock", latency.clock))
             for statistic in ("p50", "p99", "max"):
                 limit = result.max_latency_us if statistic == latency.judged_at else None
@@ -129,6 +144,13 @@ class Dut:
         (opened,) = open_valves(np.array([self.link.status().levels], np.uint8), self.station.valves)
         return {name for name, bit in _VALVES.items() if opened & bit}
 
+    @contextmanager
+    def sonic_port(self) -> Iterator[serial.SerialBase]:
+        """The adapter in the sonic's place, open at the station's speed. Without one the test is skipped."""
+        with closing(open_port(self._sonic_url())) as port:
+            port.baudrate = self.station.sonic.baud
+            yield port
+
     def type(self, keys: bytes, pattern: str, timeout_s: float = 30.0) -> re.Match[str]:
         """Send bytes as a terminal would, and fail the test unless the board then prints something like `pattern`."""
         __tracebackhide__ = True
@@ -146,7 +168,8 @@ class Dut:
     def new_session(self) -> Link:
         """Shake hands afresh, as the next program to open the port would."""
         self._transcript.follow(self.device)
-        self.link = Link(self.device)
+        slow = isinstance(self.device, SerialBoard) and not self.hardware
+        self.link = Link(self.device, timeout_s=_SLOW_TIMEOUT_S if slow else TIMEOUT_S)
         return self.link
 
     def reconnect(self) -> None:
@@ -178,6 +201,9 @@ class Dut:
         if isinstance(self.device, SerialBoard):
             with suppress(QeaError, OSError):  # a board that does not hear this shuts them when samples stop
                 hail(self.device.port, _FAREWELL_S)
+
+    def _sonic_url(self) -> str:
+        return self.address.sonic_url() or pytest.skip(f"no rig file gives {self.name} a sonic_port")
 
     def _await_start(self) -> None:
         if isinstance(self.device, SerialBoard):

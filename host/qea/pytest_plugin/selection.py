@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from qea.bench.timing import MAX_LATENCY_US
-from qea.devices.naming import resolve, rig_addresses
+from qea.devices.base import Device
+from qea.devices.naming import Address, resolve, rig_addresses
 from qea.devices.opening import open_device
 from qea.devices.recovery import recover
 from qea.devices.rig import rig_file
@@ -16,7 +17,7 @@ from qea.devices.serial_board import SerialBoard
 from qea.errors import FirmwareError, InputError, RigError
 from qea.pytest_plugin.dut import Dut
 from qea.pytest_plugin.transcript import Transcript
-from qea.station import load_station
+from qea.station import Station, load_station
 
 
 class Selection:
@@ -41,6 +42,7 @@ class Selection:
         if not self.names:
             raise InputError(f"{option.qea_rig}: it names no board; `qea devices --write-rig` adds those that it finds")
         self._beyond_recovery: dict[str, FirmwareError | RigError] = {}
+        self._missed: set[str] = set()
 
     @contextmanager
     def opened(self, name: str, transcript: Transcript, properties: list[tuple[str, object]]) -> Iterator[Dut]:
@@ -49,9 +51,7 @@ class Selection:
             raise self._beyond_recovery[name].with_traceback(None)
         address = resolve(name, self._rig)
         station = self._station or address.station()
-        with open_device(
-            address, station, image=self._image, firmware_dir=self._firmware_dir, wait_s=self._wait_s, revive=True
-        ) as device:
+        with self._open(address, station) as device:
             transcript.follow(device)
             if isinstance(device, SerialBoard):
                 device.on_reconnect = lambda: transcript.follow(device)
@@ -63,3 +63,14 @@ class Selection:
                     raise
             with closing(Dut(device, address, station, transcript, properties, self._max_latency_us)) as dut:
                 yield dut
+
+    def _open(self, address: Address, station: Station) -> Device:
+        """A board that was absent or busy for one test is not waited for again, until it has been back."""
+        hopeful = address.name not in self._missed
+        self._missed.add(address.name)
+        wait_s = self._wait_s if hopeful else 0
+        device = open_device(
+            address, station, image=self._image, firmware_dir=self._firmware_dir, wait_s=wait_s, revive=hopeful
+        )
+        self._missed.remove(address.name)
+        return device

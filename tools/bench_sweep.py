@@ -5,8 +5,6 @@ The recordings are the bundled half hour, thinned to 10 Hz and repeated as half-
 
 import argparse
 import contextlib
-import functools
-import os
 import sys
 import tempfile
 import time
@@ -24,6 +22,7 @@ from qea.resources import bundled_recording
 from qea.station import Station
 from qea.study.options import PAPER_FULL_SCALES, PAPER_THRESHOLDS, RunOptions, StudyOptions, grid_pairs
 from qea.study.prepare import prepare
+from qea.study.running.pools import available_cores
 from qea.study.sweep import sweep
 from qea.study.tally import tally_interval
 
@@ -127,16 +126,18 @@ def run_command(paths: Sequence[Path], *words: str) -> tuple[int, bytes]:
 
 def scaling(paths: list[Path], days: int) -> bool:
     """Whole runs, reading included. Times are taken in this process, so that no start-up flatters the long run."""
-    day = fastest(lambda: sweep(paths[:48], run=RunOptions(workers=1)), time.perf_counter, 2)
-    times = {}
-    for cores in range(1, (os.cpu_count() or 1) + 1):
-        times[cores] = fastest(functools.partial(sweep, paths, run=RunOptions(workers=cores)), time.perf_counter, 1)
-        added = f", this core adds {times[1] / times[cores] - times[1] / times[cores - 1]:.2f}" if cores > 1 else ""
-        print(
-            f"{days} days on {cores} cores: {times[cores]:.1f} s, {times[1] / times[cores]:.2f} times one core{added}"
-        )
-    passed = len(times) == 1 or judged("Speed on two cores over one", times[1] / times[2], 1.3)
-    passed &= judged(f"Time per day, {days} days over 1", times[1] / days / day, 0, 1.25)
+    day = fastest(lambda: sweep(paths[:48], run=RunOptions(workers=1)), time.process_time, 2)
+    wall, cpu = {}, {}
+    for cores in range(1, available_cores() + 1):
+        began = time.perf_counter(), time.process_time()
+        sweep(paths, run=RunOptions(workers=cores, resume=False))
+        wall[cores], cpu[cores] = time.perf_counter() - began[0], time.process_time() - began[1]
+        speed = wall[1] / wall[cores]
+        added = f"; this core adds {speed - wall[1] / wall[cores - 1]:.2f}" if cores > 1 else ""
+        print(f"{days} days with --workers {cores}: {wall[cores]:.1f} s wall time, {speed:.2f} times one core{added}")
+    passed = len(wall) == 1 or judged("Speed on two cores over one", wall[1] / wall[2], 1.3)
+    print(f"CPU time on one core: {day:.2f} s for 1 day, {cpu[1]:.1f} s for {days}")
+    passed &= judged(f"CPU time per day, {days} days over 1", cpu[1] / days / day, 0, 1.25)
     (small, _), (large, _) = (run_command(some, "--workers", "1") for some in (paths[:48], paths))
     print(f"Peak memory on one core: {small >> 20} MiB for 1 day, {large >> 20} MiB for {days}")
     return judged(f"Peak memory, {days} days over 1", large / small, 0, 1.25) and passed

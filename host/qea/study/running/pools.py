@@ -30,6 +30,10 @@ class Pool(Protocol):
         """Wait for a task. `counted` may be told how many samples it has done."""
 
 
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def open_pool(run: RunOptions, tasks: int, samples: int, interpreted: bool) -> AbstractContextManager[Pool]:
     """The pool that suits so many `tasks` with so many `samples` in all.
 
@@ -37,7 +41,7 @@ def open_pool(run: RunOptions, tasks: int, samples: int, interpreted: bool) -> A
     """
     if run.scheduler:
         return cluster_pool(run.scheduler)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = available_cores()
     workers = min(run.workers or cores, 4 * cores)
     processes = min(workers, tasks, samples // SAMPLES_PER_PROCESS)
     if processes >= (2 if interpreted else 3):

@@ -10,6 +10,7 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, Generic
 
@@ -39,16 +40,9 @@ def run_job(
     """
     groups = [group for site in sites for group in plan_groups(site, read, job.follows_station)]
     files = [[(file.path.absolute(), file.start) for file in group.files] for group in groups]
-    checkpoint: Checkpoint[_State[T]] = Checkpoint(repr([job, sites, read, files]))
-    state = checkpoint.load() if run.resume else None
-    if state and state.stamp != _stamp(groups, state.index):
-        warn("files have changed since the interrupted run, so this one starts from the beginning")
-        state = None
-    if state is None:
-        state = _State()
-    else:
-        for message in (f"taking up an interrupted run after {state.samples:,} samples", *state.warnings):
-            warn(message)
+    checkpoint: Checkpoint[tuple[_State[T], int]] = Checkpoint(repr([job, sites, read, files]))
+    stamps = _stamps(groups)
+    state = _resumed(checkpoint.load() if run.resume else None, stamps)
     rows = sum(file.rows for group in groups for file in group.files)
     estimate = rows if read.samples is None else min(rows, read.samples * len(sites))
     with open_pool(run, len(groups), estimate, interpreted=job.follows_station) as pool:
@@ -57,13 +51,13 @@ def run_job(
             while state.index < len(groups):
                 state = runner.advance(state)
                 if state.index < len(groups):
-                    checkpoint.save(state)
+                    checkpoint.save((state, stamps[state.index]))
                     if preview and state.index == 1 and state.total is not None:
                         preview(state.total)
                 progress(state.samples, max(state.samples, estimate))
         except BaseException:
-            if state.index:
-                checkpoint.save(state, now=True)
+            if 0 < state.index < len(groups):
+                checkpoint.save((state, stamps[state.index]), now=True)
             raise
     checkpoint.discard()
     assert state.total is not None  # the reader gives an interval or raises
@@ -83,12 +77,24 @@ class _State(Generic[T]):
     origin: datetime | None = None
     """The origin that the anchor was read with."""
     warnings: tuple[str, ...] = ()
-    stamp: int = 0
 
 
-def _stamp(groups: Sequence[Group], index: int) -> int:
-    """Of the files that the groups before `index` depend on: their last interval can reach into the next group."""
-    return hash(tuple(file.stamp for group in groups[: index + 1] for file in group.files))
+def _stamps(groups: Sequence[Group]) -> list[int]:
+    """By index: of the files behind a state. Its last interval can reach into the group at that index."""
+    own = (hash(tuple(file.stamp for file in group.files)) for group in groups)
+    return list(accumulate(own, lambda earlier, stamp: hash((earlier, stamp))))
+
+
+def _resumed(saved: tuple[_State[T], int] | None, stamps: Sequence[int]) -> _State[T]:
+    if saved is None:
+        return _State()
+    state, stamp = saved
+    if stamp != stamps[state.index]:
+        warn("files have changed since the interrupted run, so this one starts from the beginning")
+        return _State()
+    for message in (f"taking up an interrupted run after {state.samples:,} samples", *state.warnings):
+        warn(message)
+    return state
 
 
 class _Runner(Generic[T]):
@@ -131,7 +137,6 @@ class _Runner(Generic[T]):
             anchor=anchor,
             origin=task.origin,
             warnings=_told(state.warnings, part.warnings, task.paths[0]),
-            stamp=_stamp(self._groups, end),
         )
 
     def _look_ahead(self, state: _State[T], again: bool = False) -> None:

@@ -14,6 +14,6 @@ if HAS_VENT:
 # An import of one of these searches the flash for a file of that name every time, unless the path is empty.
 _search = sys.path[:]
 sys.path.clear()
-for _name in ("array", "io", "machine", "os", "select", "struct", "time"):
+for _name in ("array", "binascii", "errno", "io", "machine", "os", "select", "struct", "time"):
     sys.modules[_name] = __import__(_name)
 sys.path.extend(["qea-" + BUILD_ID.hex()] + _search)

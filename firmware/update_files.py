@@ -2,10 +2,12 @@
 
 import binascii
 import hashlib
+import io
 import os
 import sys
 from typing import Iterator
 
+import deflate
 import machine
 
 _FOLDER = 0x4000
@@ -77,15 +79,21 @@ def prune(folder: str, keep: tuple[str, ...]) -> None:
             remove(folder + "/" + name)
 
 
-def write(path: str, mode: str, base64: bytes) -> None:
-    with open(path, mode) as file:
-        file.write(binascii.a2b_base64(base64))
+def write(folder: str, sizes: tuple[tuple[str, int], ...], packed: bytes) -> None:
+    """Store files that come as one zlib stream in base64."""
+    stream = deflate.DeflateIO(io.BytesIO(binascii.a2b_base64(packed)))
+    for name, size in sizes:
+        content = stream.read(size)
+        with open(folder + "/" + name, "wb") as file:
+            file.write(content)
 
 
-def copy(source: str, path: str) -> None:
-    with open(path, "wb") as file:
-        for chunk in _chunks(source):
-            file.write(chunk)
+def copy(source: str, target: str, names: tuple[str, ...] = ("",)) -> None:
+    """Copy a file, or with `names` each file whose path is `source` and one of them."""
+    for name in names:
+        with open(target + name, "wb") as file:
+            for chunk in _chunks(source + name):
+                file.write(chunk)
 
 
 def move(*pairs: tuple[str, str]) -> None:

@@ -7,6 +7,7 @@ import argparse
 import functools
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 from qea.build.firmware import Firmware, build_firmware
@@ -17,6 +18,7 @@ from qea.devices.naming import Address
 from qea.errors import InputError, QeaError, warn
 from qea.flash import FlashOptions, Receipt, flash
 from qea.flash.choosing import Board, all_boards, named_board, only_board
+from qea.progress import Progress, silent
 from qea.report import receipts as report
 from qea.station import load_station
 from qea.station.advice import advice
@@ -43,7 +45,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     consent.add_argument("--replace-scripts", action="store_true", help="replace somebody else's boot.py and main.py")
     consent.add_argument("--move-valves", action="store_true", help="let the check switch the valves")
     parser.add_argument(
-        "--samples", type=positive(int), default=defaults.samples, metavar="N", help="check N (default: %(default)d)"
+        "--samples",
+        type=positive(int),
+        default=defaults.samples,
+        metavar="N",
+        help="the check's length (default: %(default)d)",
     )
     parser.add_argument(
         "--timeout",
@@ -115,9 +121,16 @@ def _flash(board: Board, firmware: Firmware, args: argparse.Namespace) -> Receip
     )
     given: list[Receipt] = []
     try:
-        with progress_bar(f"flashing {board.name}", "steps") as progress:
-            confirm = _confirm if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() else None
-            receipt = flash(board, firmware, options, confirm=confirm, on_receipt=given.append, progress=progress)
+        with _Display(board.name) as display:
+            receipt = flash(
+                board,
+                firmware,
+                options,
+                confirm=display.confirm,
+                on_receipt=given.append,
+                on_stage=display.begin,
+                progress=display.progress,
+            )
         if not args.json:
             show(*report.terminal(receipt, args.dry_run))
     except QeaError as error:  # the other boards still get their turn
@@ -128,9 +141,28 @@ def _flash(board: Board, firmware: Firmware, args: argparse.Namespace) -> Receip
     return given[0]
 
 
-def _confirm(risk: str) -> bool:
-    note(f"{risk}. Go on? [y/N]")
-    return sys.stdin.readline().strip().lower() in ("y", "yes")
+class _Display(ExitStack):
+    """One board's stage as a bar, which makes way for a question."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._name = name
+        self._bar: Progress = silent
+
+    def begin(self, stage: str) -> None:
+        self.close()
+        self._bar = self.enter_context(progress_bar(f"{self._name}: {stage}", "steps"))
+
+    def progress(self, done: int, total: int | None) -> None:
+        self._bar(done, total)
+
+    def confirm(self, risk: str) -> bool:
+        """Only a person at a terminal can say yes."""
+        if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+            return False
+        self.close()
+        note(f"{risk}. Go on? [y/N]")
+        return sys.stdin.readline().strip().lower() in ("y", "yes")
 
 
 def _require_writable(folder: Path) -> None:

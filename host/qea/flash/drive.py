@@ -58,7 +58,7 @@ def copy_uf2(drive: Drive, uf2: bytes, timeout_s: float) -> Port:
 
     The boot ROM has no serial number of the board's own, so the board is known as the one port that is new.
     """
-    before = discovery.list_ports()
+    before = {port.identity for port in discovery.list_ports()}  # a board that restarts meanwhile is not new
     try:
         with (drive.path / "firmware.uf2").open("wb") as file:
             file.write(uf2)
@@ -69,7 +69,8 @@ def copy_uf2(drive: Drive, uf2: bytes, timeout_s: float) -> Port:
             raise RigError(f"cannot write to the drive: {error.strerror}; mount it writable for your user") from None
     deadline = time.monotonic() + timeout_s
     while time.monotonic() < deadline:
-        new = [port for port in discovery.list_ports() if port not in before and (port.usb_id or "")[:5] == _VENDOR]
+        ports = discovery.list_ports()
+        new = [port for port in ports if port.identity not in before and (port.usb_id or "").startswith(_VENDOR)]
         if len(new) == 1:
             return new[0]
         if new:

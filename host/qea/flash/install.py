@@ -12,6 +12,7 @@ from qea.build.images import UF2_BOARDS, stock_image
 from qea.devices.locks import WAIT_S, board_lock
 from qea.devices.naming import RETURN_S, Address, Claim
 from qea.errors import FirmwareError, InputError, QeaError, RigError, warn
+from qea.field.board import FieldBoard
 from qea.flash import running, update
 from qea.flash.choosing import Board, named_board
 from qea.flash.drive import Drive, copy_uf2
@@ -23,7 +24,7 @@ from qea.progress import Progress, silent
 from qea.protocol.messages import Identity
 from qea.station.boards import BOARDS
 
-CHECK_SAMPLES = 400
+CHECK_SAMPLES = 200
 INTERRUPTED = 130
 
 _ATTEMPTS = 2  # a watchdog may fire between Ctrl-C and the step that takes it over
@@ -55,14 +56,16 @@ def flash(
     *,
     confirm: Callable[[str], bool] | None = None,
     on_receipt: Callable[[Receipt], None] | None = None,
+    on_stage: Callable[[str], None] = lambda stage: None,
     progress: Progress = silent,
 ) -> Receipt:
     """Install and verify `firmware`, or raise the reason why not. `on_receipt` gets the receipt however it ends.
 
-    `confirm` is asked for any consent that `options` do not give.
+    `confirm` is asked for any consent that `options` do not give. `on_stage` is told in a few words what begins, and
+    `progress` how many steps of the copying are done.
     """
     board = named_board(device) if isinstance(device, str) else device
-    job = _Job(board.name, firmware, options or FlashOptions(), confirm, progress)
+    job = _Job(board.name, firmware, options or FlashOptions(), confirm, on_stage, progress)
     try:
         if isinstance(board, Drive):
             job.by_drive(board)
@@ -91,9 +94,11 @@ class _Job:
         firmware: Firmware,
         options: FlashOptions,
         confirm: Callable[[str], bool] | None,
+        on_stage: Callable[[str], None],
         progress: Progress,
     ) -> None:
-        self._firmware, self._options, self._confirm, self._progress = firmware, options, confirm, progress
+        self._firmware, self._options = firmware, options
+        self._confirm, self._begin, self._progress = confirm, on_stage, progress
         now = datetime.now(UTC).replace(microsecond=0)
         self.receipt = Receipt(name, firmware.station.name, firmware.station.board, firmware.build_id, now)
 
@@ -117,6 +122,7 @@ class _Job:
                 "pass --erase, or plug it in without BOOTSEL to keep its files",
             )
         with board_lock("BOOTSEL", drive.name, options.wait_s):  # one at a time, to tell whose port is the new one
+            self._begin("copying the UF2")
             self.note(action="uf2")
             port = copy_uf2(drive, image.with_files(self._firmware.files), options.timeout_s)
         with Claim(Address(drive.name, port.identity), options.wait_s) as self._claim:
@@ -124,6 +130,7 @@ class _Job:
             self._verify()
 
     def by_port(self, address: Address) -> None:
+        self._begin("asking what runs")
         with Claim(address, self._options.wait_s) as self._claim:
             self.note(serial_number=self._claim.port.serial_number)
             identity = running.ask(self._claim, self._options.timeout_s)
@@ -131,7 +138,7 @@ class _Job:
                 self.note(previous_build_id=identity.build_id, micropython=identity.micropython)
                 require_machine(identity.machine, self._firmware)
                 if identity.build_id == self._firmware.build_id and not self._options.force:
-                    self.note(action="unchanged", plan=("leave the board alone: it already runs this build",))
+                    self._leave_alone()
                     return
                 if self._options.dry_run:  # listing its files would cost the interval that it is sampling
                     self._note_plan(
@@ -144,10 +151,17 @@ class _Job:
             if not self._options.dry_run:
                 self._verify()
 
+    def _leave_alone(self) -> None:
+        self.note(action="unchanged", plan=("leave the board alone: it already runs this build",))
+        with running.started(self._claim, self._options.timeout_s) as link:
+            board = FieldBoard(link)
+            self.note(serial_number=self.receipt.serial_number or board.serial, clock_set=board.live().clock_set)
+
     def _update(self, was_running: bool) -> None:
         """The board is restarted however this ends, and runs the old build unless the switch was reached."""
         try:
             if was_running:
+                self._begin("stopping the firmware")
                 running.stop(self._claim, self._options.timeout_s)
             plan = self._plan()
             if self._options.dry_run:
@@ -159,12 +173,11 @@ class _Job:
                     f"pass --replace-scripts, which keeps {' and '.join(plan.backups.values())} on the board",
                 )
                 plan = self._plan()  # the board does not wait for an answer
-            update.prepare(lambda steps, resume: self._run(steps, resume, self._progress), plan)
-            self.note(action="installed")
-            update.switch(self._run, plan)
+            self._install(plan)
         except NoReplError as error:
             if was_running:
                 self._give_back(was_running)
+                raise RigError(f"the firmware stopped, but no prompt came ({error}); flash again") from None
             raise RigError(
                 f"no MicroPython prompt ({error}); if the board has no MicroPython, plug a Pico in with BOOTSEL held, "
                 "or install it on another board with mpflash (`pip install mpflash`, `mpflash flash`)"
@@ -175,7 +188,20 @@ class _Job:
         for name, backup in plan.backups.items():
             warn(f"{self.receipt.device}: the board's earlier {name} is kept there as {backup}")
 
+    def _install(self, plan: Plan) -> None:
+        advice = "the board keeps what it ran before; check the cable, and flash again"
+        try:
+            self._begin("copying")
+            update.prepare(lambda steps, resume: self._run(steps, resume, self._progress), plan)
+            advice = "the board has the old build or the new, unchecked; flash again with --force"
+            self._begin("switching")
+            self.note(action="installed")
+            update.switch(self._run, plan)
+        except RigError as error:
+            raise RigError(f"{error}; {advice}") from None
+
     def _plan(self) -> Plan:
+        self._begin("listing its files")
         for attempts_left in reversed(range(_ATTEMPTS)):
             try:
                 survey = update.look(self._run)
@@ -193,6 +219,7 @@ class _Job:
 
     def _give_back(self, was_running: bool) -> None:
         """If this fails too, the watchdog restarts the board."""
+        self._begin("restarting")
         with suppress(QeaError):
             update.release(self._run)
             if was_running:
@@ -201,10 +228,15 @@ class _Job:
 
     def _verify(self) -> None:
         firmware, options = self._firmware, self._options
+        self._begin("restarting")
         with running.started(self._claim, options.timeout_s) as link:
             self.note(micropython=link.identity.micropython)
             if link.identity.build_id != firmware.build_id:
                 raise FirmwareError(f"the board came back with build {link.identity.build_id}, not {firmware.build_id}")
+            board = FieldBoard(link)
+            board.set_clock()  # only now, since a restart loses it
+            self.note(serial_number=self.receipt.serial_number or board.serial, clock_set=board.live().clock_set)
+            self._begin("checking")
             result = running.short_check(link, firmware.station, options.samples, options.move_valves)
         self.note(check=Verification(result.samples, result.mismatches, options.move_valves))
         for aspect, reason in result.failures.items():

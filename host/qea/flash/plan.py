@@ -7,7 +7,8 @@ import base64
 import hashlib
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from qea.build.firmware import FOLDER_PREFIX, Firmware
@@ -15,8 +16,11 @@ from qea.errors import RigError
 from qea.flash.repl import Step, bare_source, call
 from qea.flash.survey import Stored, Survey
 
-_CHUNK = 3072  # the board holds a step's text and its bytes in RAM together
+_STEP_BYTES = 12_000  # the board holds a step's text and its bytes in RAM together
+_STEP_FILES = 12  # a slow flash takes 0.4 s for each, and the watchdog is fed for 30 s
+_WINDOW_BITS = 13
 _SPARE_BLOCKS = 8  # for the folder itself, and for the next records
+_HEAD_SIZE = 4096  # of a script, as far as the survey reads it
 _SCRIPTS = ("main.py", "boot.py")
 
 
@@ -47,18 +51,16 @@ def plan_update(survey: Survey, firmware: Firmware) -> Plan:
     wanted, moves = _contents(firmware, scripts)
     expected = {name: Stored(hashlib.sha256(content).hexdigest(), len(content)) for name, content in wanted.items()}
     present = survey.builds.get(folder, {})
-    good = tuple(name for name in wanted if present.get(name) == expected[name])
-    missing = [name for name in wanted if name not in good]
+    missing = [name for name in wanted if present.get(name) != expected[name]]
     reused = [name for name in missing if survey.builds.get(live or "", {}).get(name) == expected[name]]
     sent = {name: wanted[name] for name in missing if name not in reused}
     edited = [name for name in scripts if name in survey.scripts and not _same_but_for_settings(survey, firmware, name)]
     backups = {name: _free_name(name, survey) for name in edited}
     _require_space(survey, [expected[name].size for name in missing], early)
 
-    # A running build keeps each module until its replacement is whole.
     prepare = [*(call("remove", name) for name in early), call("prune", folder, tuple(present.keys() & wanted.keys()))]
-    prepare += [call("copy", f"{live}/{name}", f"{folder}/{name}") for name in reused]
-    prepare += [step for name, content in sent.items() for step in _upload(f"{folder}/{name}", content)]
+    prepare += [call("copy", f"{live}/", f"{folder}/", names) for names in _batches(reused, expected)]
+    prepare += [_upload(folder, {name: sent[name] for name in names}) for names in _batches(sent, expected)]
     prepare += [call("copy", name, backup) for name, backup in backups.items()]
     switch = [call("move", *moves), *(call("remove", name) for name in stale if name not in early)]
 
@@ -88,10 +90,24 @@ def _contents(firmware: Firmware, scripts: list[str]) -> tuple[dict[str, bytes],
     return files, [(f"{folder}/{draft}", name) for draft, name, _ in drafts]
 
 
-def _upload(path: str, content: bytes) -> Iterator[Step]:
-    """Base64 takes less than half the time of mpremote's own copy, which spells most bytes in four characters."""
-    for at in range(0, max(len(content), 1), _CHUNK):
-        yield call("write", path, "ab" if at else "wb", base64.b64encode(content[at : at + _CHUNK]))
+def _batches(names: Iterable[str], stored: Mapping[str, Stored]) -> Iterator[tuple[str, ...]]:
+    """As many files as one step may take. None is split, so on littlefs none is ever left half written."""
+    batch: list[str] = []
+    for name in names:
+        if batch and (len(batch) == _STEP_FILES or sum(stored[each].size for each in (*batch, name)) > _STEP_BYTES):
+            yield tuple(batch)
+            batch = []
+        batch.append(name)
+    if batch:
+        yield tuple(batch)
+
+
+def _upload(folder: str, files: Mapping[str, bytes]) -> Step:
+    """About a quarter of the bytes of mpremote's own copy, which spells most of them in four characters."""
+    packed = zlib.compress(b"".join(files.values()), level=9, wbits=_WINDOW_BITS)
+    return call(
+        "write", folder, tuple((name, len(content)) for name, content in files.items()), base64.b64encode(packed)
+    )
 
 
 def _same_but_for_settings(survey: Survey, firmware: Firmware, name: str) -> bool:
@@ -105,7 +121,9 @@ def _is_strangers(survey: Survey, name: str) -> bool:
     """Another release's boot.py is not, and nor is a script of comments alone, such as boards are sold with."""
     if name == "boot.py" and survey.build_id:
         return False
-    return any(line.strip() and not line.lstrip().startswith(b"#") for line in survey.scripts[name].splitlines())
+    head = survey.scripts[name]
+    code = [line for line in head.splitlines() if line.strip() and not line.lstrip().startswith(b"#")]
+    return bool(code) or len(head) >= _HEAD_SIZE
 
 
 def _free_name(name: str, survey: Survey) -> str:

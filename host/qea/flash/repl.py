@@ -18,7 +18,7 @@ from qea.files import read_text
 from qea.progress import Progress, silent
 from qea.resources import FIRMWARE
 
-TIMEOUT_S = 60.0
+TIMEOUT_S = 120.0  # an emulator on a busy computer needs half of this to start
 
 _MARK = "qea> "  # as firmware/update_guard.py prints it
 _POLL_S = 0.1

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from qea.bench.check import CheckResult, judge
 from qea.bench.feed import UsbFeed
 from qea.devices.link import Link
-from qea.devices.naming import Claim
+from qea.devices.naming import RETURN_S, Claim
 from qea.devices.probe import Prompt, hail
 from qea.devices.recovery import ANSWER_S
 from qea.devices.serial_board import SerialBoard
@@ -38,8 +38,8 @@ def stop(claim: Claim, timeout_s: float) -> None:
     heard: Identity | Prompt | None = None
     running = True
     while not isinstance(heard, Prompt) and (left_s := deadline - time.monotonic()) > 0:
+        claim.follow(min(RETURN_S, timeout_s))
         try:
-            claim.follow(left_s)
             with SerialBoard(claim, "") as device:
                 if running:
                     running = False
@@ -57,17 +57,24 @@ def started(claim: Claim, timeout_s: float) -> Iterator[Link]:
     with ExitStack() as stack:
         while True:
             try:
-                claim.follow(round(max(0.0, deadline - time.monotonic()), 1))
+                claim.follow(min(RETURN_S, timeout_s))
+            except RigError as error:
+                raise _not_started(claim, error) from None
+            try:
                 link = Link(stack.enter_context(SerialBoard(claim, "")), timeout_s=timeout_s, retry_s=_RETRY_S)
                 break
             except RigError as error:
                 stack.close()
-                if time.monotonic() > deadline - 0.1:
-                    reason = str(error).removeprefix(f"{claim.address.name}: ").partition(";")[0]
-                    raise RigError(f"the firmware did not start: {reason}; plug the board in again") from None
+                if time.monotonic() > deadline:
+                    raise _not_started(claim, error) from None
                 time.sleep(0.1)
         with link:
             yield link
+
+
+def _not_started(claim: Claim, error: RigError) -> RigError:
+    reason = str(error).removeprefix(f"{claim.address.name}: ").partition(";")[0]
+    return RigError(f"the firmware did not start: {reason}; plug the board in again, and flash with --force")
 
 
 def short_check(link: Link, station: Station, samples: int, move_valves: bool) -> CheckResult:

@@ -23,7 +23,7 @@ def prepare(run: Run, plan: Plan) -> None:
     expected = {name: list(stored) for name, stored in plan.expected.items()}
     if found != expected:
         wrong = [name for name in expected if not isinstance(found, dict) or found.get(name) != expected[name]]
-        raise RigError(f"{'/'.join([plan.folder, *wrong[:1]])} reads back wrong; check the cable, and flash again")
+        raise RigError(f"{'/'.join([plan.folder, *wrong[:1]])} reads back wrong")
 
 
 def switch(run: Run, plan: Plan) -> None:

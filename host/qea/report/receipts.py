@@ -52,12 +52,14 @@ def terminal(receipt: Receipt, dry_run: bool) -> list[RenderableType]:
         valves = "moving" if receipt.check.valves_moved else "held shut"
         rows += [
             ("build before", receipt.previous_build_id or "none"),
-            ("clock", "set" if receipt.clock_set else "not set"),
             ("check", f"{receipt.check.samples:,} samples are bit-exact, with the valves {valves}"),
         ]
     else:
         rows.append(("check", "none: the board was left alone; --force installs and checks it again"))
-    return [Text.assemble(("PASS", "bold green"), "  ", headline), table(("", ""), rows, left=2)]
+    clock = "set, until the board next restarts" if receipt.clock_set else "not set"
+    rows.append(("clock", f"{clock}; `qea log` sets it at the tower"))
+    label = "PASS" if receipt.check else "UP TO DATE"
+    return [Text.assemble((label, "bold green"), "  ", headline), table(("", ""), rows, left=2)]
 
 
 def tally(receipts: Sequence[Receipt]) -> RenderableType:

@@ -9,9 +9,7 @@ import micropython
 import valves
 from config import SIMULATED
 
-if SIMULATED:
-    pass
-else:
+if not SIMULATED:
     import maintenance
 
 

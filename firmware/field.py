@@ -21,8 +21,10 @@ from config import SIMULATED
 from field_config import DELAY_US, HAS_ENABLE, PERIOD_US, WIRE_US
 from field_slots import (
     BEHIND,
+    BLAME,
     BUSY_SINCE,
     LATEST_W,
+    LOST,
     PERIOD,
     QUIET,
     REPLYING,
@@ -45,12 +47,13 @@ _CHORE_US = const(15_000)  # the longest request, or a collection, on an RP2040
 _MARGIN_US = const(2500)
 _STARVED_MS = const(1500)  # the host is heard after so long, even if there is never any slack
 _ANSWER_BYTES = const(32)  # written in one go
+_REQUEST_BYTES = const(40)  # read in one go
 _REQUESTS_PER_COLLECTION = const(8)
 _MOST_SAMPLES = const(720_000)  # the sums hold no more; a sonic faster than sonic.rate_hz could bring them
 
 mode = BENCH_LINK
 _house_at = _slack_at = _manual_at = _manual_ms = 0
-_requested_at = _streamed = _requests = 0
+_heard_at = _streamed = _requests = 0
 _needed_us = 0
 _lit = 0
 
@@ -138,8 +141,8 @@ def set_period(period_us: int) -> None:
 
 
 def note_request() -> None:
-    global _requested_at, _requests
-    _requested_at = ticks_ms() & TICKS_MASK
+    global _heard_at, _requests
+    _heard_at = ticks_ms() & TICKS_MASK
     _requests += 1
 
 
@@ -157,10 +160,8 @@ def _step() -> None:
         if over or (HAS_ENABLE and mode != MANUAL and panel.enabled() != (mode == SAMPLING)):
             heap.unlocked(resume)
             return
-    if not event or whole:
-        _rest(f, whole)
-    elif ((now_ms() & TICKS_MASK) - _slack_at) & TICKS_MASK > _STARVED_MS:  # by noise without a pause
-        _rest(f, True)
+    if not event or whole or f[QUIET] or _starved():
+        _rest(f, bool(event))
 
 
 def _rest(f: ptr32, more: bool) -> None:
@@ -171,7 +172,8 @@ def _rest(f: ptr32, more: bool) -> None:
         timeout_us = min(timeout_us, max(0, serve(f) - (0 if SIMULATED else SPIN_US - 1000)))
     if more:
         timeout_us = 0
-    if not _slack(f):
+    starved = _starved()
+    if not (starved or _slack(f)):
         board.sleep(timeout_us, False)
         return
     _slack_at = now_ms() & TICKS_MASK
@@ -180,22 +182,35 @@ def _rest(f: ptr32, more: bool) -> None:
         heap.unlocked(_collect)
     elif replies.waiting() and stdio.writable(0):
         _fall_behind(f)
-        replies.offer(MAX_CONTROL_SIZE if f[REPLYING] else _ANSWER_BYTES)  # a reply must not cut into it
-    elif board.sleep(min(timeout_us, 20_000) if replies.waiting() else timeout_us, True) and _slack(f):
+        replies.offer(MAX_CONTROL_SIZE if starved or f[REPLYING] else _ANSWER_BYTES)  # a reply must not cut into it
+    elif board.sleep(min(timeout_us, 20_000) if replies.waiting() else timeout_us, True):
+        _hear_host(f, starved)
+
+
+def _hear_host(f: ptr32, starved: bool) -> None:
+    """Read a request, which comes a byte at a time, for as long as the slack lasts."""
+    global _heard_at
+    for _ in range(_REQUEST_BYTES):
+        if not ((starved or _slack(f)) and stdio.readable(0)):
+            return
         _fall_behind(f)
+        _heard_at = ticks_ms() & TICKS_MASK
         link.step(0)
-        # A request comes a byte at a time.
-        while mode != BENCH_LINK and f[QUIET] == 0 and not replies.waiting() and _slack(f) and stdio.readable(0):
-            link.step(0)
+        if mode == BENCH_LINK or replies.waiting():
+            return
+
+
+def _starved() -> bool:
+    return ((now_ms() & TICKS_MASK) - _slack_at) & TICKS_MASK > _STARVED_MS
 
 
 def _slack(f: ptr32) -> bool:
     """Whether a chore that starts now will be over before the next sentence and the next decision."""
-    if ((now_ms() & TICKS_MASK) - _slack_at) & TICKS_MASK > _STARVED_MS:
-        return True
     if f[UNDER_WAY] or (DELAY_US and serve(f) < min(_needed_us, _CHORE_US)):
         return False
-    return bool(f[QUIET]) or f[PERIOD] - (((now_us() & TICKS_MASK) - f[SAMPLED_AT]) & TICKS_MASK) >= _needed_us
+    if f[QUIET]:
+        return f[BLAME] != LOST  # just after a record was written, the next sentence may come at any moment
+    return f[PERIOD] - (((now_us() & TICKS_MASK) - f[SAMPLED_AT]) & TICKS_MASK) >= _needed_us
 
 
 def _fall_behind(f: ptr32) -> None:
@@ -211,7 +226,7 @@ def _collect() -> None:
 
 
 def _keep_house() -> None:
-    global _house_at, _requested_at, _streamed, _lit
+    global _house_at, _heard_at, _streamed, _lit
     _house_at = now_ms() & TICKS_MASK
     board.feed_watchdog()
     clock.tick()
@@ -219,9 +234,10 @@ def _keep_house() -> None:
     samples = s[COUNTS + NEITHER] + s[COUNTS + UP] + s[COUNTS + DOWN] + s[MISSING]
     if mode == BENCH_LINK and samples != _streamed:
         _streamed = samples
-        _requested_at = ticks_ms() & TICKS_MASK
+        _heard_at = ticks_ms() & TICKS_MASK
     if mode >= BENCH_LINK:
-        if ((ticks_ms() & TICKS_MASK) - _requested_at) & TICKS_MASK > BENCH_LEASE_MS:
+        # An interpreter ends with its bench, so there the bench may pause for as long as it likes.
+        if not SIMULATED and ((ticks_ms() & TICKS_MASK) - _heard_at) & TICKS_MASK > BENCH_LEASE_MS:
             heap.unlocked(resume)
     elif samples > _MOST_SAMPLES:
         heap.unlocked(resume)

@@ -112,8 +112,8 @@ def listen(f: ptr32, p: ptr32, most_us: int) -> int:
         if not DELAY_US and event == ARMED and f[TAKING]:
             byte = int(switch_on(f, p[EXPECT], int(_prepare(p))))
             if byte >= 0:
-                switched = 1
                 event = int(feed(p, byte))
+                switched = 1 if event == GOOD else 0
         if event == BEGUN:
             f[UNDER_WAY] = 1
         elif event >= GOOD:
@@ -215,7 +215,7 @@ def watch(f: ptr32, idle_us: int) -> int:
     _count_gaps(f, now)
     if (now - f[BUSY_SINCE]) & TICKS_MASK > 2 * f[PERIOD]:
         f[BLAME] = GAPS
-    return idle_us
+    return f[PERIOD] if f[BLAME] == LOST and f[PERIOD] < idle_us else idle_us
 
 
 def finish() -> None:

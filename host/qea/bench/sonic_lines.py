@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 Report = Callable[[], None]
 
 _SCRIPT_SAMPLES = 2000  # `sim` hears no request while it acts a script out
-_KEEP_ALIVE_S = 2.0
+_SETTLE_S = 0.05  # for the board to finish with the requests that came before
 _EARLY_S = 20e-6  # the board times a delay from a tick of its clock, just before the byte
 
 
@@ -64,27 +64,23 @@ class EmulatedLine:
     """Into the emulated UART at line rate. Valves and times are those of the pins."""
 
     def __init__(self, link: Link, station: Station) -> None:
-        self._link, self._device, self._sonic = link, cast("EmulatedDevice", link.device), station.sonic
+        self._device, self._sonic = cast("EmulatedDevice", link.device), station.sonic
         self._delay_s = delay_budget(station).queue_ms / 1000
         self._valves = {pin for key, pin in station.pins().items() if key.startswith("valves.") and "marker" not in key}
 
     def send(self, playback: Playback, rate_hz: float, listener: Listener, report: Report) -> Sent:
         pico, period, total = self._device.pico, 1 / rate_hz, len(playback.sentences)
-        starts = pico.now + 0.002 + period * np.arange(total)
+        starts = pico.now + _SETTLE_S + period * np.arange(total)
         lead = math.ceil(self._delay_s * rate_hz) + 2  # sentences are queued this far ahead of the pins
         due: list[float] = []
         levels, latency_us = np.zeros(total, np.uint8), np.full(total, np.nan)
         early = _EARLY_S if self._delay_s else 0.0
-        asked = pico.now
         pico.edges.clear()
         for index in range(total):
             while len(due) < min(total, index + lead):
                 at = len(due)
                 ends = pico.send_serial(self._sonic.rx_pin, playback.sentences[at], self._sonic.baud, starts[at])
                 due.append(ends[playback.accept_at[at]] + self._delay_s)
-            if pico.now > asked + _KEEP_ALIVE_S:
-                self._link.status()
-                asked = pico.now
             # Up to the moment at which the next decision is due, so that an edge ahead of its checksum is caught here.
             pico.run_to((due[index + 1] if index + 1 < total else due[index] + period / 2) - early - 1e-7)
             last = max((edge.time for edge in pico.edges if edge.pin in self._valves), default=math.nan)
@@ -110,7 +106,7 @@ class SerialLine:
         # A board keeps only so many replies to send again, so the sentences must not run far ahead of them.
         lead = math.ceil(self._delay_s * rate_hz) + 8
         sent_s = np.full(total, np.nan)
-        due = asked = device.now()
+        due = device.now() + _SETTLE_S
         for index, sentence in enumerate(playback.sentences):
             if not listener.wait_for(index - lead, 2 + self._delay_s):
                 return Sent(sent_s)
@@ -123,9 +119,6 @@ class SerialLine:
             except OSError as error:
                 raise RigError(f"{self._port.name}: the sonic's port was lost: {error}") from None
             listener.poll()
-            if device.now() > asked + _KEEP_ALIVE_S:
-                self._link.status()
-                asked = device.now()
             report()
         listener.wait_for(total, 2 + self._delay_s)
         return Sent(sent_s)

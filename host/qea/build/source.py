@@ -144,12 +144,14 @@ def _literals(tree: ast.Module) -> dict[str, Constant]:
 
 
 def _imports(node: ast.AST, known: Mapping[str, Constant]) -> Iterator[ast.Import | ast.ImportFrom]:
-    """Imports in the order of the text, but for those under `if NAME:` where NAME is a constant that rules them out."""
+    """Imports in the order of the text, but for those under an `if` on a constant that rules them out."""
     children = list(ast.iter_child_nodes(node))
     match node:
         case ast.Import() | ast.ImportFrom():
             yield node
         case ast.If(ast.Name(name), body, orelse) if name in known:
             children = [*(body if known[name] else orelse)]
+        case ast.If(ast.UnaryOp(ast.Not(), ast.Name(name)), body, orelse) if name in known:
+            children = [*(orelse if known[name] else body)]
     for child in children:
         yield from _imports(child, known)

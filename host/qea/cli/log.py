@@ -3,16 +3,18 @@
 import argparse
 import contextlib
 import math
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from qea.cli import connecting, options
 from qea.cli.console import note, progress_bar, show, show_json
 from qea.devices.link import Link
+from qea.devices.sim import SimDevice
 from qea.errors import warn
 from qea.field.board import FieldBoard, Live
 from qea.field.diagnosis import diagnose
 from qea.field.fetch import fetch_records
+from qea.field.stored import EPOCH
 from qea.report.live import status_line, status_rows
 from qea.report.text import table
 
@@ -50,17 +52,20 @@ def run(args: argparse.Namespace) -> int:
         if args.station and link.identity.build_id != device.build_id:
             warn(f"{device.name}: the board's firmware was not built from {args.station} by this release")
         before = board.live()
-        error_s = (before.time - datetime.now(UTC)).total_seconds() if before.clock_set else None
+        ahead = before.time - datetime.now(UTC)
+        error_s = ahead.total_seconds() if before.clock_set else None
+        started = None if before.clock_set else EPOCH - ahead  # what dates the records since then
         if not args.keep_clock:
             board.set_clock()
         with progress_bar("fetching", "records") as progress:
             fetched = fetch_records(board, path, progress)
-        live, advice = _look(board, board.live())
+        live = board.live()
+        live, advice = (live, []) if isinstance(device, SimDevice) else _look(board, live)  # `sim` has no sonic
         for line in advice:
             warn(f"{device.name}: {line}")
         added = fetched.added
         if not args.json:
-            rows = [*status_rows(board, live), ("clock", _clock(error_s, args.keep_clock))]
+            rows = [*status_rows(board, live), ("clock", _clock(ahead, started, args.keep_clock))]
             show(table(("", ""), rows, left=2), f"\n{added} new record{'s' * (added != 1)} in {path}")
         if args.follow:
             live, advice, later = _follow(board, path, live, advice, args)
@@ -76,6 +81,7 @@ def run(args: argparse.Namespace) -> int:
                 "overwritten": fetched.overwritten,
                 "records_kept": board.records_kept,
                 "clock_error_s": error_s,
+                "started": started,
                 "status": live,
                 "advice": advice,
             }
@@ -110,8 +116,9 @@ def _follow(
     return live, advice, added
 
 
-def _clock(error_s: float | None, kept: bool) -> str:
-    if error_s is None:
-        return "not set" if kept else "set, for the first time since the board started"
-    error = f"{abs(error_s):.1f} s {'ahead of' if error_s > 0 else 'behind'} this computer's"
+def _clock(ahead: timedelta, started: datetime | None, kept: bool) -> str:
+    if started:
+        return f"{'not set' if kept else 'set, for the first time'} since the start at {started:%Y-%m-%d %H:%M:%S} UTC"
+    seconds = ahead.total_seconds()
+    error = f"{abs(seconds):.1f} s {'ahead of' if seconds > 0 else 'behind'} this computer's"
     return error if kept else f"set; it was {error}"

@@ -8,12 +8,15 @@ from qea.devices.link import Link
 from qea.protocol import field, wire
 from qea.protocol.frames import Replies
 
+_KEEP_ALIVE_S = field.BENCH_LEASE_MS / 1000 / 10
+
 
 class Listener:
     """It shares the session of `link`, which must have begun a run."""
 
     def __init__(self, link: Link, rate_hz: float) -> None:
         self._link, self._session = link, link._session
+        self._told_at = link.device.now()
         link.request(field.LISTEN, struct.pack(field.LISTEN_FORMAT, self._session.sequence, round(1e6 / rate_hz)))
 
     @property
@@ -25,7 +28,10 @@ class Listener:
         self._session.submit(np.zeros(count))
 
     def poll(self) -> None:
-        """Take what has arrived, without waiting."""
+        """Take what has arrived, without waiting. Call it often: it also tells the board that the bench is there."""
+        if (now := self._link.device.now()) > self._told_at + _KEEP_ALIVE_S:
+            self._told_at = now
+            self._link._write(bytes([wire.DATA]))  # a stray byte, since answering a request could delay a valve
         try:
             waiting = getattr(self._link.device.port, "in_waiting", 0)
         except OSError:

@@ -18,6 +18,9 @@ class Script:
         self._steps = bytearray()
         self._wait_us = 0
 
+    def __bytes__(self) -> bytes:
+        return bytes(self._steps) + _STEP.pack(self._wait_us, field.STEP_BYTES, 0)
+
     def wait(self, seconds: float) -> "Script":
         self._wait_us += round(seconds * 1e6)
         while self._wait_us > _LONGEST_WAIT_US:
@@ -38,10 +41,9 @@ class Script:
     def start(self, link: Link, *, note_edges: bool = False) -> None:
         """Have the `sim` behind `link` act it out. It answers the next request when the script has ended."""
         assert isinstance(link.device, SimDevice)
-        self.send(b"")
         # The file of the script before is closed by the time that a request is answered.
         link.status()
-        (link.device.code_dir / field.SCRIPT).write_bytes(self._steps)
+        (link.device.code_dir / field.SCRIPT).write_bytes(bytes(self))
         link.request(field.PLAY, bytes([note_edges]))
 
     def _add(self, kind: int, count: int) -> None:

@@ -72,9 +72,11 @@ def append_records(path: Path | str, records: Iterable[Record]) -> int:
     return len(new)
 
 
-def _identity(record: Record) -> tuple[str, int, int, datetime]:
-    """The id alone will not do: it starts again on a board whose flash was erased."""
-    return record.serial, record.id, record.boot, in_utc(record.start).replace(second=0, microsecond=0)
+def _identity(record: Record) -> tuple[object, ...]:
+    """The id alone will not do: it starts again on a board whose flash was erased, and so does an unset clock."""
+    start = in_utc(record.start).replace(second=0, microsecond=0)
+    wind = () if record.clock_set else (record.n, record.n_up, record.n_down)
+    return record.serial, record.id, record.boot, start, *wind
 
 
 def _bare_encoding(data: bytes) -> str:

@@ -30,7 +30,7 @@ class Unattended(Section):
     swap_every: int = Field(
         default=0, ge=0, le=64, description="up and down change channels after so many fillings of a bank; 0 for never"
     )
-    enable_pin: int | None = Field(default=None, ge=0, description="input that must be active for any valve to open")
+    enable_pin: int | None = Field(default=None, ge=0, description="input that must be active for the board to sample")
     enable_high: bool = Field(default=True, description="false if a low level on enable_pin allows sampling")
     led_pin: int | None = Field(default=None, ge=0, description="output for a status LED")
     watchdog_s: float = Field(default=5.0, ge=2, le=8, description="a board that hangs for so long restarts")

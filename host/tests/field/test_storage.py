@@ -1,0 +1,145 @@
+"""The records on MicroPython's own littlefs: power cuts, a full flash, and the stored format."""
+
+import shutil
+import subprocess
+import zlib
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from qea.build.field_constants import records_kept
+from qea.build.filesystem import pack_files, unpack_files
+from qea.build.firmware import build_firmware
+from qea.build.source import generate
+from qea.devices.interpreter import default_interpreter, start_interpreter
+from qea.devices.sim import sim_target
+from qea.devices.sim_script import Script
+from qea.errors import InputError
+from qea.field.fetch import fetch_records
+from qea.field.logbook import read_records
+from qea.field.stored import DamagedRecordError, decode_record
+from qea.protocol import record as layout
+from qea.protocol.field import SCRIPT
+from qea.station import Station
+from support.bench import broken_firmware, station
+from support.field import NOON, PERIOD, UP_PIN, gusts, mast, sentences
+
+SUPPORT = Path(__file__).parents[1] / "support"
+SAMPLE = Path(__file__).parents[3] / "fixtures" / "formats" / "flash-v1"
+BLOCK = 4096
+
+littlefs = pytest.mark.skipif(default_interpreter() != "unix", reason="only the unix port has littlefs")
+
+
+def split(data):
+    return [data[at : at + layout.RECORD_SIZE] for at in range(0, len(data), layout.RECORD_SIZE)]
+
+
+def on_littlefs(folder, files, blocks, **tables):
+    firmware = broken_firmware(
+        folder, "main_sim.py", "try:\n", "import littlefs_flash\nlittlefs_flash.Flash().mount()\ntry:\n"
+    )
+    shutil.copy(SUPPORT / "littlefs_flash.py", firmware)
+    (folder / "flash.bin").write_bytes(pack_files(files, blocks * BLOCK))
+    return mast("unix", folder, firmware, quantizer={"interval_s": 1}, **tables)
+
+
+@littlefs
+def test_200_power_cuts_lose_and_damage_no_finished_record(tmp_path, monkeypatch):
+    # A small ring, so that cuts also fall into the making and the dropping of files.
+    kept, short = 80, station(quantizer={"interval_s": 1})
+    monkeypatch.setattr(layout, "SEGMENT_RECORDS", 40)
+    target = sim_target("unix")
+    target.constants["RECORDS_KEPT"] = kept
+    generate(short, target).write(tmp_path)
+    script = Script()
+    for sentence in sentences(short, gusts(2000)).sentences:
+        script.wait(PERIOD).send(sentence)
+    (tmp_path / SCRIPT).write_bytes(bytes(script))
+    (tmp_path / "flash.bin").write_bytes(pack_files({}, 24 * BLOCK))
+    shutil.copy(SUPPORT / "littlefs_flash.py", tmp_path)
+    driver = Path(shutil.copy(SUPPORT / "power_cut_driver.py", tmp_path))
+
+    random, finished, inside = np.random.default_rng(4), {}, 0
+    with start_interpreter("unix", driver, tmp_path, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        try:
+            for cut in range(200):
+                writes, edges = (random.integers(25), -1) if cut % 4 else (-1, random.integers(40))
+                process.stdin.write(f"{writes} {random.random():.3f} {edges}\n".encode())
+                unfinished = None
+                while (line := process.stdout.readline().decode().strip()) != "cut":
+                    assert line.startswith(("begun", "finished")), line + process.stdout.read(999).decode()
+                    unfinished = data = bytes.fromhex(line.split()[1])
+                    if line.startswith("finished"):
+                        assert decode_record(data).id == len(finished) + 1
+                        finished[len(finished) + 1], unfinished = data, None
+                files = unpack_files((tmp_path / "flash.bin").read_bytes())
+                stored = [data for path in sorted(files) if path.endswith(".v1") for data in split(files[path])]
+                inside += unfinished is not None
+                if unfinished in stored:  # the cut came after all that mattered
+                    finished[len(finished) + 1] = unfinished
+                assert len(stored) >= min(kept, len(finished))
+                assert stored == list(finished.values())[len(finished) - len(stored) :]
+        finally:
+            process.kill()
+    assert inside > 100 and len(finished) > 3 * kept
+    boots = [decode_record(data).boot for data in finished.values()]
+    assert boots == sorted(boots)
+
+
+@littlefs
+def test_a_pico_holds_six_months_beside_two_builds_then_overwrites_the_oldest_and_says_so(tmp_path):
+    firmware, kept = build_firmware(station(planar_fit={"b1": 0.1}, field={"delay_ms": 9})), records_kept(Station())
+    assert kept * timedelta(minutes=30) >= timedelta(days=184)
+    files = {**firmware.files, **{f"old-{path}": data for path, data in firmware.files.items()}}
+    with on_littlefs(tmp_path, files, 352) as tower:
+        tower.blow([0])
+        live = tower.wait(kept + layout.SEGMENT_RECORDS + 0.5)
+        assert (live.oldest_id, live.next_id - 1, live.unstored) == (1, kept + layout.SEGMENT_RECORDS, 0)
+        live = tower.wait(1)
+        assert live.oldest_id == 1 + layout.SEGMENT_RECORDS
+        with pytest.warns(match="has overwritten its oldest records, and .* lacks 1 to 144"):
+            fetch_records(tower.board, tmp_path / "records.csv")
+    assert [record.id for record in read_records(tmp_path / "records.csv")] == list(range(live.oldest_id, live.next_id))
+
+
+@littlefs
+def test_a_flash_that_other_files_fill_keeps_the_newest_records(tmp_path):
+    with on_littlefs(tmp_path, {"photo.jpg": bytes(19 * BLOCK)}, 36) as tower:
+        tower.blow([0])
+        live = tower.wait(1000.5)
+        ids = [record.id for record in tower.records()]
+    assert live.unstored == 0 and 144 <= len(ids) < 500
+    assert ids == list(range(live.oldest_id, 1001))
+
+
+@littlefs
+def test_without_room_for_any_record_the_sampling_goes_on_and_the_host_is_told(tmp_path):
+    with on_littlefs(tmp_path, {"photo.jpg": bytes(13 * BLOCK)}, 16) as tower:
+        live = tower.blow([2] * 110)
+        assert (live.unstored, live.mode) == (5, "sampling") and tower.levels(UP_PIN, [5.4]).all()
+        with pytest.warns(match="the flash refused 5 records"):
+            fetch_records(tower.board, tmp_path / "records.csv")
+
+
+def test_the_sample_of_version_1_opens_whole_and_a_board_goes_on_from_it(tmp_path):
+    with mast(flash_dir=shutil.copytree(SAMPLE, tmp_path / "flash"), quantizer={"interval_s": 1}) as tower:
+        tower.blow(gusts(25))
+        *old, new = tower.records()
+    assert old == read_records(SAMPLE / "records.csv")
+    assert (old[1].start, old[1].n, old[-1].mode) == (NOON, 35999, "manual")
+    assert (new.id, new.boot) == (old[-1].id + 1, old[-1].boot + 1)
+
+
+def test_a_newer_version_is_refused_by_name_and_any_damage_is_noticed():
+    record = split((SAMPLE / "records" / "00000001.v1").read_bytes())[0]
+    body = b"\x02" + record[1:-4] + b"more"
+    with pytest.raises(InputError, match=r"record format version 2 is newer .* upgrade"):
+        decode_record(body + zlib.crc32(body).to_bytes(4, "little"))
+    for bit in range(8 * len(record)):
+        with pytest.raises(DamagedRecordError):
+            decode_record((int.from_bytes(record) ^ 1 << bit).to_bytes(len(record)))
+    with pytest.raises(DamagedRecordError):
+        decode_record(record[:-1])

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from qea.bench.compare import ASPECTS, Flux, Mismatch, differences, first_mismatch, fluxes, wrong_samples
-from qea.bench.feed import Feed, UsbFeed
+from qea.bench.feed import Feed
+from qea.bench.feeding import Via, open_feed
 from qea.bench.timing import MAX_LATENCY_US, Latency, Tally
 from qea.bench.trace import Trace
 from qea.bench.verdict import Judged
 from qea.devices.base import Clock, Device
-from qea.devices.link import Link
 from qea.errors import InputError
 from qea.method import Reference
 from qea.progress import Progress, silent
@@ -71,16 +71,16 @@ def check(
     station: Station,
     recordings: Iterable[Recording],
     *,
+    via: Via = "usb",
+    sonic_port: str | None = None,
     realtime: bool = False,
     hold_shut: bool = False,
     max_latency_us: float = MAX_LATENCY_US,
     on_trace: Callable[[Trace], None] | None = None,
     progress: Progress = silent,
 ) -> CheckResult:
-    """Check a board over its link. With `hold_shut` no valve may move, and latency is not judged."""
-    with Link(device) as link:
-        link.require_build()
-        feed = UsbFeed(link, station.settings(), realtime, hold_shut)
+    """Via a sonic, a real board needs `sonic_port`. With `hold_shut` no valve may move, and latency is not judged."""
+    with open_feed(device, station, via, sonic_port, paced=realtime, hold_shut=hold_shut) as feed:
         return judge(feed, station, recordings, max_latency_us=max_latency_us, on_trace=on_trace, progress=progress)
 
 

@@ -3,10 +3,9 @@
 import argparse
 from contextlib import ExitStack
 
-from qea.bench.check import judge
+from qea.bench.check import check
 from qea.cli import connecting, feeding, judging, options, reading
 from qea.cli.console import note, progress_bar, show, show_json
-from qea.devices.link import Link
 from qea.recordings import read_intervals
 from qea.report.check import terminal
 from qea.report.verdict import document
@@ -25,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     station = connecting.chosen_station(args)
-    feeding.require_consistent(args)
+    sonic_port = feeding.sonic_port(args)
     recordings = read_intervals(reading.recording_paths(args), station.quantizer.interval_s, reading.read_options(args))
     with judging.faults_recorded(args.out, "qea check"), ExitStack() as stack:
         files = None
@@ -33,20 +32,18 @@ def run(args: argparse.Namespace) -> int:
             from qea.report.check_files import check_files  # it loads matplotlib
 
             files = stack.enter_context(check_files(args.out))
-        with connecting.connect(args, station) as device, Link(device) as link:
-            link.require_build()
-            with (
-                feeding.open_feed(args, link, station, paced=args.realtime) as feed,
-                progress_bar("checking", "samples") as progress,
-            ):
-                result = judge(
-                    feed,
-                    station,
-                    recordings,
-                    max_latency_us=args.max_latency_us,
-                    on_trace=files.add if files else None,
-                    progress=progress,
-                )
+        with connecting.connect(args, station) as device, progress_bar("checking", "samples") as progress:
+            result = check(
+                device,
+                station,
+                recordings,
+                via=args.via,
+                sonic_port=sonic_port,
+                realtime=args.realtime,
+                max_latency_us=args.max_latency_us,
+                on_trace=files.add if files else None,
+                progress=progress,
+            )
         if files:
             files.finish(result)
     if args.json:

@@ -20,8 +20,12 @@ def show(*parts: RenderableType) -> None:
     for part in parts:
         if isinstance(part, str):
             console.print(printable(part), soft_wrap=True)
-        else:
+        elif console.is_terminal:
             console.print(part)
+        else:  # a table pads its last column, which is clutter in a log
+            with console.capture() as table:
+                console.print(part)
+            sys.stdout.writelines(line.rstrip() + "\n" for line in table.get().splitlines())
 
 
 def show_json(document: Mapping[str, Any]) -> None:

@@ -1,16 +1,10 @@
 """The options that choose how a recording reaches the board."""
 
 import argparse
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from qea.bench.feed import Feed, UsbFeed
-from qea.bench.sonic_feed import open_sonic_feed
 from qea.cli import connecting
 from qea.devices import discovery
-from qea.devices.link import Link
 from qea.errors import InputError
-from qea.station import Station
 
 
 def add_feed(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +19,8 @@ def add_feed(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def require_consistent(args: argparse.Namespace) -> None:
-    """Refuse options that do not go together, before any board is opened."""
+def sonic_port(args: argparse.Namespace) -> str | None:
+    """The port that stands in for the sonic, if one is needed. Refuses options that do not go together."""
     address = connecting.address(args)
     if args.sonic_port and args.via != "sonic":
         raise InputError("--sonic-port carries the sonic's sentences; add --via sonic")
@@ -36,15 +30,6 @@ def require_consistent(args: argparse.Namespace) -> None:
         raise InputError(
             f"--via sonic needs --sonic-port: a second serial adapter, wired to {args.device} as its sonic"
         )
-
-
-@contextmanager
-def open_feed(args: argparse.Namespace, link: Link, station: Station, *, paced: bool = False) -> Iterator[Feed]:
-    """The feed that the options ask for. Sentences always come at the recording's rate, on the board's clock."""
-    require_consistent(args)
     if args.via == "usb":
-        yield UsbFeed(link, station.settings(), paced)
-        return
-    port = discovery.find_port(args.sonic_port).url if args.sonic_port else connecting.address(args).sonic_url()
-    with open_sonic_feed(link, station, port) as feed:
-        yield feed
+        return None
+    return discovery.find_port(args.sonic_port).url if args.sonic_port else address.sonic_url()

@@ -5,10 +5,8 @@ import itertools
 from dataclasses import replace
 from pathlib import Path
 
-from qea.bench.feed import UsbFeed
-from qea.cli import connecting, judging, options, reading
+from qea.cli import connecting, feeding, judging, options, reading
 from qea.cli.console import note, progress_bar, show, show_json
-from qea.devices.link import Link
 from qea.latency.baseline import TOLERANCE, Baseline, load_baseline
 from qea.latency.capture import judge_capture
 from qea.latency.cost import flux_change
@@ -29,6 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     reading.add_recordings(parser)
     options.add_station(parser)
     connecting.add_device(parser)
+    feeding.add_feed(parser)
     judging.add_latency_limit(parser)
     parser.add_argument("--baseline", type=Path, metavar="FILE", help="fail if slower than this earlier result.json")
     parser.add_argument(
@@ -66,17 +65,25 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _from_capture(args: argparse.Namespace, station: Station, baseline: Baseline | None) -> LatencyResult:
-    return judge_capture(args.capture, station, args.channels, max_latency_us=args.max_latency_us, baseline=baseline)
+    return judge_capture(
+        args.capture, station, args.channels, via=args.via, max_latency_us=args.max_latency_us, baseline=baseline
+    )
 
 
 def _from_device(args: argparse.Namespace, station: Station, baseline: Baseline | None) -> LatencyResult:
     how = replace(reading.read_options(args), samples=args.samples or (None if args.files else DEFAULT_SAMPLES))
     recordings = read_intervals(reading.recording_paths(args), station.quantizer.interval_s, how)
-    with connecting.connect(args, station) as device, Link(device) as link, progress_bar("timing", "samples") as bar:
-        link.require_build()
-        feed = UsbFeed(link, station.settings(), paced=True)
+    sonic_port = feeding.sonic_port(args)
+    with connecting.connect(args, station) as device, progress_bar("timing", "samples") as bar:
         return measure_latency(
-            feed, station, recordings, max_latency_us=args.max_latency_us, baseline=baseline, progress=bar
+            device,
+            station,
+            recordings,
+            via=args.via,
+            sonic_port=sonic_port,
+            max_latency_us=args.max_latency_us,
+            baseline=baseline,
+            progress=bar,
         )
 
 

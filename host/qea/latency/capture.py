@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from qea.bench.check import DeviceInfo
+from qea.bench.feeding import Via
 from qea.bench.timing import MAX_LATENCY_US
 from qea.devices.link import HOLD_PERIODS
 from qea.errors import InputError
@@ -15,8 +16,11 @@ from qea.latency.result import LatencyResult, characterize
 from qea.latency.timeline import Timeline
 from qea.method import Floats
 from qea.station import Station
+from qea.station.delay import delay_budget
 
 ROLES = ("marker", "up", "down")
+# A delay runs from just before the marker, and on the board's crystal, so a delayed edge can seem this early.
+EARLY_US = 500.0
 
 
 def judge_capture(
@@ -24,14 +28,14 @@ def judge_capture(
     station: Station,
     channels: Mapping[str, str] | None = None,
     *,
-    via: str = "usb",
-    delay_us: float = 0.0,
+    via: Via = "usb",
     max_latency_us: float = MAX_LATENCY_US,
     baseline: Baseline | None = None,
 ) -> LatencyResult:
-    """`channels` names the capture's channel for each of `ROLES`. `delay_us` is a delay that the station asks for."""
+    """`channels` names the capture's channel for each of `ROLES`. Via a sonic, the station's delay is taken off."""
     marker, up, down = _choose(path, read_capture(path), channels or {})
     open_level = station.valves.active_high
+    delay_us = 1000 * delay_budget(station).queue_ms if via == "sonic" else 0.0
     due = marker.edges_to(True) + delay_us
     if not len(due):
         raise InputError(f"{path}: the marker never rises; set valves.marker_pin in the station file, and flash it")
@@ -40,20 +44,21 @@ def judge_capture(
 
     # A sample's edges are those until the next one. But the board also shuts the valves when samples stop or the
     # session ends, so after the marker has fallen, a closing edge counts only if samples go on.
-    following = np.append(due[1:], np.inf)
+    earliest = due - (EARLY_US if delay_us else 0.0)
+    following = np.append(earliest[1:], np.inf)
     falls = np.append(marker.edges_to(False) + delay_us, np.inf)
     fall = falls[np.searchsorted(falls, due)]
     stops = following - due > HOLD_PERIODS * period_us
     last_edge = _latest(edges, np.nextafter(following, 0))
     last_opening = _latest(np.union1d(up.edges_to(open_level), down.edges_to(open_level)), np.nextafter(following, 0))
     last_edge = np.where(stops, np.maximum(last_opening, _latest(edges, fall)), last_edge)
-    moved = last_edge >= due
+    moved = last_edge >= earliest
     settled = np.where(moved, last_edge, due)
     valve = np.subtract(up.levels(settled) == open_level, down.levels(settled) == open_level, dtype=np.int8)
 
     both = edges[(up.levels(edges) == open_level) & (down.levels(edges) == open_level)]
     return characterize(
-        Timeline("analyzer", period_us, due - due[0], valve, np.where(moved, last_edge - due, np.nan)),
+        Timeline("analyzer", period_us, due - due[0], valve, np.where(moved, (last_edge - due).clip(min=0), np.nan)),
         station=station.name,
         device=DeviceInfo(path.name),
         via=via,

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from qea.bench.check import judge
-from qea.bench.feed import Feed
+from qea.bench.feeding import Via, open_feed
 from qea.bench.timing import MAX_LATENCY_US
 from qea.bench.trace import Trace
+from qea.devices.base import Device
 from qea.latency.baseline import Baseline
 from qea.latency.result import Heap, LatencyResult, characterize
 from qea.latency.timeline import Spread, Timeline
@@ -18,17 +19,18 @@ from qea.station import Station
 
 
 def measure_latency(
-    feed: Feed,
+    device: Device,
     station: Station,
     recordings: Iterable[Recording],
     *,
-    via: str = "usb",
+    via: Via = "usb",
+    sonic_port: str | None = None,
     max_latency_us: float = MAX_LATENCY_US,
     baseline: Baseline | None = None,
     progress: Progress = silent,
 ) -> LatencyResult:
-    """Play recordings through `feed`, which should be paced."""
-    clock = feed.link.device.clock
+    """Play recordings at their own rate. Via a sonic, a real board needs `sonic_port`."""
+    clock = device.clock
     if baseline:
         baseline.require(clock, via)
     parts, rates = [], []
@@ -38,8 +40,9 @@ def measure_latency(
         parts.append((streamed.sent_s, streamed.round_trip_us, trace.valve, trace.latency_us))
         rates.append(trace.recording.rate_hz)
 
-    checked = judge(feed, station, recordings, max_latency_us=max_latency_us, on_trace=keep, progress=progress)
-    status = feed.link.status()
+    with open_feed(device, station, via, sonic_port, paced=True) as feed:
+        checked = judge(feed, station, recordings, max_latency_us=max_latency_us, on_trace=keep, progress=progress)
+        status = feed.link.status()
     sent_s, round_trip_us, valve, latency_us = map(np.concatenate, zip(*parts, strict=True))
     period_us = 1e6 / rates[0]
     arrival_us = (

@@ -98,8 +98,9 @@ def test_shutting_after_samples_stop_is_no_latency(tmp_path):
 
 
 def test_a_delay_that_the_station_asks_for_is_no_latency(tmp_path):
-    path = capture(tmp_path / "c.vcd", [*markers(1000, 51_000, 101_000), (121_040, "1u"), (171_030, "0u")])
-    assert judge_capture(path, station(), delay_us=120_000).timeline.latency_us[:2].tolist() == [40, 30]
+    path = capture(tmp_path / "c.vcd", [*markers(1000, 51_000, 101_000), (121_040, "1u"), (170_970, "0u")])
+    result = judge_capture(path, station(field={"delay_ms": 120}), via="sonic")
+    assert result.timeline.latency_us[:2].tolist() == [40, 0]
 
 
 def test_overlapping_valves_fail(tmp_path):

@@ -1,0 +1,37 @@
+"""`qea latency` at the pins of the emulated Pico."""
+
+import pytest
+from vcd import VCDWriter
+
+from qea.devices.emulator import open_emulator
+from qea.latency.capture import judge_capture
+from qea.sonics import instrument
+from support.bench import station, wind
+from support.emulator import image_path
+
+
+@pytest.mark.parametrize("via", ["usb", "sonic"])
+def test_a_run_is_timed_at_the_pins(qea, via):
+    result = qea(
+        "latency", "--device", "pico-emu", "--image", image_path(), "--via", via, "--samples", 30, "--json"
+    ).json
+    latency = result["latency_us"]
+    assert (result["verdict"], result["via"], latency["clock"], result["missed"]) == ("pass", via, "emulated", 0)
+    assert latency["count"] > 5 and 0 < latency["min"] <= latency["max"]
+
+
+def test_the_marker_of_a_board_that_samples_on_its_own_is_judged_less_the_delay(tmp_path):
+    site = station(valves={"marker_pin": 7}, field={"delay_ms": 120})
+    with open_emulator(site, image=image_path(), plugged=False) as device:
+        pico = device.pico
+        for index, sentence in enumerate(instrument(site.sonic).encode(None, None, wind(30).w, None).sentences):
+            pico.send_serial(site.sonic.rx_pin, sentence, site.sonic.baud, at=2 + index / 20)
+        pico.run_to(4)
+    with (tmp_path / "pins.vcd").open("w") as file, VCDWriter(file, "1 ns") as writer:
+        roles = {7: "marker", site.valves.up_pin: "up", site.valves.down_pin: "down"}
+        wires = {pin: writer.register_var("pico", role, "wire", 1, init=0) for pin, role in roles.items()}
+        for edge in pico.edges:
+            writer.change(wires[edge.pin], round(edge.time * 1e9), edge.level)
+    result = judge_capture(tmp_path / "pins.vcd", site, via="sonic")
+    assert (result.failures, result.samples, result.missed) == ({}, 30, 0)
+    assert result.latency_us.count > 5 and result.pulse_width_us.min == pytest.approx(50_000, rel=0.01)

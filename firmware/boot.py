@@ -16,4 +16,10 @@ _search = sys.path[:]
 sys.path.clear()
 for _name in ("array", "binascii", "errno", "io", "machine", "os", "select", "struct", "time"):
     sys.modules[_name] = __import__(_name)
+
+# After a power cut inside a rename, littlefs hides another file until something asks to write. This only asks.
+try:
+    sys.modules["os"].mkdir("qea-" + BUILD_ID.hex())
+except OSError:
+    pass
 sys.path.extend(["qea-" + BUILD_ID.hex()] + _search)

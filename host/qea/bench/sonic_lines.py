@@ -15,8 +15,8 @@ from qea.devices.sim_script import Script
 from qea.errors import RigError
 from qea.method import Floats
 from qea.sonics import Playback
+from qea.sonics.delay import delay_budget
 from qea.station import Station
-from qea.station.delay import delay_budget
 
 if TYPE_CHECKING:
     from qea.devices.emulator import EmulatedDevice

@@ -5,9 +5,9 @@ import math
 from qea.build.constants import Constant, counts
 from qea.protocol.record import SEGMENT_RECORDS
 from qea.sonics import instrument
+from qea.sonics.delay import delay_budget
 from qea.station import Station
 from qea.station.boards import BOARDS
-from qea.station.delay import delay_budget
 from qea.station.sonic import BITS_PER_BYTE
 
 # The two UARTs, the timer and the watchdog, from the address maps in the chips' datasheets.

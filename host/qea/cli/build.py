@@ -13,10 +13,10 @@ from qea.cli.console import show, show_json
 from qea.cli.options import add_image, add_json
 from qea.errors import InputError, warn
 from qea.report.text import table
+from qea.sonics.delay import delay_budget
 from qea.station import load_station
 from qea.station.advice import advice
 from qea.station.boards import BOARDS
-from qea.station.delay import delay_budget
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

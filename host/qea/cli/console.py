@@ -8,6 +8,7 @@ from typing import Any
 
 import rich.progress
 from rich.console import Console, RenderableType
+from rich.text import Text
 
 from qea.progress import Progress
 from qea.report.data import json_text
@@ -20,6 +21,8 @@ def show(*parts: RenderableType) -> None:
     for part in parts:
         if isinstance(part, str):
             console.print(printable(part), soft_wrap=True)
+        elif isinstance(part, Text):
+            console.print(part, soft_wrap=True)
         elif console.is_terminal:
             console.print(part)
         else:  # a table pads its last column, which is clutter in a log

@@ -140,7 +140,7 @@ class Claim:
         return self.port.usb_id is not None if self.address.hardware is None else self.address.hardware
 
     def follow(self, wait_s: float = RETURN_S) -> Port:
-        """Wait until its port is there again, under whatever name. Another board on its old name is not taken for it."""
+        """Wait until its port is back, under whatever name. Another board on its old name is not taken for it."""
         self.port = self._find(self._spelling, wait_s)
         return self.port
 

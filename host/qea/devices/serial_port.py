@@ -6,6 +6,7 @@ import os
 import sys
 import time
 from pathlib import Path
+from typing import cast
 
 import serial
 
@@ -90,7 +91,8 @@ def _drop_unsent(port: serial.SerialBase) -> None:
     with contextlib.suppress(*_GONE):
         while getattr(port, "out_waiting", 0):
             if time.monotonic() > deadline:
-                return port.reset_output_buffer()
+                cast(serial.Serial, port).reset_output_buffer()
+                return
             time.sleep(0.01)
 
 

@@ -15,8 +15,8 @@ from qea.latency.capture_files import Signal, read_capture
 from qea.latency.result import LatencyResult, characterize
 from qea.latency.timeline import Timeline
 from qea.method import Floats
+from qea.sonics.delay import delay_budget
 from qea.station import Station
-from qea.station.delay import delay_budget
 
 ROLES = ("marker", "up", "down")
 # A delay runs from just before the marker, and on the board's crystal, so a delayed edge can seem this early.

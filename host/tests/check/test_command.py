@@ -102,7 +102,7 @@ def test_a_board_with_another_build_is_refused():
         (["absent.csv"], 2, "absent.csv"),
         (["--station", "absent.toml"], 2, "absent.toml"),
         (["--samples", "0"], 2, "above zero"),
-        (["--columns", "w"], 2, "w=3"),
+        (["--columns", "w"], 2, "NAME=VALUE"),
         (["--frobnicate"], 2, "--frobnicate"),
         (["--firmware", "."], 2, "no firmware source"),
         (["--device", "./no-such-port"], 3, "no-such-port"),

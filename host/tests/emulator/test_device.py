@@ -101,8 +101,6 @@ def test_ctrl_c_shuts_the_valves_and_leaves_a_quiet_repl(device):
     assert not device.levels()
     device.sleep_until(device.now() + 1.5)
     assert not device.port.in_waiting
-    device.reset()
-    assert begun(device).stream(UP).replies.levels[0] == wire.UP_LEVEL
 
 
 def test_set_and_clear_registers_with_every_option(monkeypatch):

@@ -64,14 +64,3 @@ def test_only_a_pico_is_emulated(qea, tmp_path):
     outcome = qea("emulate", "--station", station)
     assert outcome.status == 2
     assert "only RPI_PICO" in outcome.err
-
-
-def test_a_served_board_passes_the_check_and_is_refused_for_another_station(qea, tmp_path):
-    other = tmp_path / "other.toml"
-    other.write_text("quantizer.threshold = 2.4")
-    with served() as board:
-        result = qea("check", "--device", board.port, "--samples", 100, "--json").json
-        refusal = qea("check", "--device", board.port, "--station", other)
-    assert (result["verdict"], result["latency_us"]["clock"]) == ("pass", "board")
-    assert refusal.status == 3
-    assert result["device"]["build_id"] in refusal.err

@@ -2,8 +2,8 @@ import pytest
 
 from qea.errors import InputError
 from qea.settings import parse_settings
+from qea.sonics.delay import delay_budget
 from qea.station import Station
-from qea.station.delay import delay_budget
 
 WIRE_MS = 46 * 10 / 57.6  # a WindMaster's sentence up to its checksum
 

@@ -24,7 +24,7 @@ from qea.protocol import record as layout
 from qea.protocol.field import SCRIPT
 from qea.station import Station
 from support.bench import broken_firmware, station
-from support.field import NOON, PERIOD, UP_PIN, gusts, mast, sentences
+from support.field import NOON, PERIOD, gusts, mast, sentences
 
 SUPPORT = Path(__file__).parents[1] / "support"
 SAMPLE = Path(__file__).parents[3] / "fixtures" / "formats" / "flash-v1"
@@ -70,6 +70,8 @@ def test_200_power_cuts_lose_and_damage_no_finished_record(tmp_path, monkeypatch
                 process.stdin.write(f"{writes} {random.random():.3f} {edges}\n".encode())
                 unfinished = None
                 while (line := process.stdout.readline().decode().strip()) != "cut":
+                    if line.endswith("EIO"):  # the finalizer of a file that the cut left open
+                        continue
                     assert line.startswith(("begun", "finished")), line + process.stdout.read(999).decode()
                     unfinished = data = bytes.fromhex(line.split()[1])
                     if line.startswith("finished"):
@@ -90,7 +92,7 @@ def test_200_power_cuts_lose_and_damage_no_finished_record(tmp_path, monkeypatch
 
 
 @littlefs
-def test_a_pico_holds_six_months_beside_two_builds_then_overwrites_the_oldest_and_says_so(tmp_path):
+def test_a_pico_holds_six_months_beside_two_builds_then_overwrites_the_oldest_and_says_so(tmp_path, caplog):
     firmware, kept = build_firmware(station(planar_fit={"b1": 0.1}, field={"delay_ms": 9})), records_kept(Station())
     assert kept * timedelta(minutes=30) >= timedelta(days=184)
     files = {**firmware.files, **{f"old-{path}": data for path, data in firmware.files.items()}}
@@ -100,8 +102,8 @@ def test_a_pico_holds_six_months_beside_two_builds_then_overwrites_the_oldest_an
         assert (live.oldest_id, live.next_id - 1, live.unstored) == (1, kept + layout.SEGMENT_RECORDS, 0)
         live = tower.wait(1)
         assert live.oldest_id == 1 + layout.SEGMENT_RECORDS
-        with pytest.warns(match="has overwritten its oldest records, and .* lacks 1 to 144"):
-            fetch_records(tower.board, tmp_path / "records.csv")
+        fetch_records(tower.board, tmp_path / "records.csv")
+    assert "has overwritten its oldest records" in caplog.text and "lacks 1 to 144" in caplog.text
     assert [record.id for record in read_records(tmp_path / "records.csv")] == list(range(live.oldest_id, live.next_id))
 
 
@@ -116,12 +118,12 @@ def test_a_flash_that_other_files_fill_keeps_the_newest_records(tmp_path):
 
 
 @littlefs
-def test_without_room_for_any_record_the_sampling_goes_on_and_the_host_is_told(tmp_path):
+def test_without_room_for_any_record_the_sampling_goes_on_and_the_host_is_told(tmp_path, caplog):
     with on_littlefs(tmp_path, {"photo.jpg": bytes(13 * BLOCK)}, 16) as tower:
-        live = tower.blow([2] * 110)
-        assert (live.unstored, live.mode) == (5, "sampling") and tower.levels(UP_PIN, [5.4]).all()
-        with pytest.warns(match="the flash refused 5 records"):
-            fetch_records(tower.board, tmp_path / "records.csv")
+        live = tower.blow([3, -3] * 55)
+        assert (live.unstored, live.mode) == (5, "sampling") and tower.valve([5.37, 5.42, 5.47]).tolist() == [1, -1, 1]
+        fetch_records(tower.board, tmp_path / "records.csv")
+    assert "the flash refused 5 records" in caplog.text
 
 
 def test_the_sample_of_version_1_opens_whole_and_a_board_goes_on_from_it(tmp_path):

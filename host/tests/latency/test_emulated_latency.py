@@ -5,23 +5,24 @@ from vcd import VCDWriter
 
 from qea.devices.emulator import open_emulator
 from qea.latency.capture import judge_capture
+from qea.latency.measure import measure_latency
 from qea.sonics import instrument
 from support.bench import station, wind
 from support.emulator import image_path
 
 
-@pytest.mark.parametrize("via", ["usb", "sonic"])
-def test_a_run_is_timed_at_the_pins(qea, via):
-    result = qea(
-        "latency", "--device", "pico-emu", "--image", image_path(), "--via", via, "--samples", 30, "--json"
-    ).json
-    latency = result["latency_us"]
-    assert (result["verdict"], result["via"], latency["clock"], result["missed"]) == ("pass", via, "emulated", 0)
-    assert latency["count"] > 5 and 0 < latency["min"] <= latency["max"]
+def test_a_run_is_timed_at_the_pins():
+    site = station(sonic={"baud": 460_800})  # the emulator is slowest while a byte is on its way
+    with open_emulator(site, image=image_path()) as device:
+        for via in ("usb", "sonic"):
+            result = measure_latency(device, site, [wind(30)], via=via)
+            latency = result.latency_us
+            assert (result.failures, result.via, latency.clock, result.missed) == ({}, via, "emulated", 0)
+            assert latency.count > 5 and 0 < latency.min <= latency.max
 
 
 def test_the_marker_of_a_board_that_samples_on_its_own_is_judged_less_the_delay(tmp_path):
-    site = station(valves={"marker_pin": 7}, field={"delay_ms": 120})
+    site = station(valves={"marker_pin": 7}, sonic={"baud": 460_800}, field={"delay_ms": 120})
     with open_emulator(site, image=image_path(), plugged=False) as device:
         pico = device.pico
         for index, sentence in enumerate(instrument(site.sonic).encode(None, None, wind(30).w, None).sentences):

@@ -14,9 +14,10 @@ CUT = PowerCut()
 
 
 def live(flash, edges):
+    import machine
+
     import app
     import board
-    import machine
     import store
 
     write = store._write

@@ -100,6 +100,8 @@ class SimDevice(Device):
         stack.callback(self.process.kill)
 
     def _start_on_pty(self, script: Path, files: Path, stack: ExitStack) -> None:
+        if sys.platform == "win32":
+            raise InputError("MicroPython's unix port needs a pseudo-terminal; on Windows use --device sim-wasi")
         # The board's end stays open here too: closing it would discard a dying interpreter's traceback.
         board_end, host_end = os.openpty()
         stack.callback(os.close, board_end)

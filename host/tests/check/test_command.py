@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from qea.bench.check import check
+from qea.devices.interpreter import default_interpreter
 from qea.devices.sim import SimDevice
 from qea.errors import RigError
 from qea.method import quantize
@@ -144,3 +145,15 @@ def test_an_interrupted_check_leaves_no_process_and_spoils_no_file(tmp_path, how
     if how != "SIGKILL":
         assert (bench.returncode, message) == (130, b"qea: interrupted\n")
         assert [path.name for path in tmp_path.rglob("*")] == ["out", "trace.csv"]
+
+
+@pytest.mark.skipif(os.name != "posix" or default_interpreter() != "unix", reason="needs the unix port")
+def test_the_user_may_name_their_own_interpreter(qea, tmp_path, monkeypatch):
+    program = tmp_path / "my micropython"
+    monkeypatch.setenv("QEA_MICROPYTHON", str(program))
+    refusal = qea("check", "--samples", 50)
+    assert refusal.status == 2 and "my micropython: no such program" in refusal.err
+    program.write_text(f'#!/bin/sh\n: > "$0.ran"\nexec "{sys.executable}" -m micropython_unix "$@"\n')
+    program.chmod(0o755)
+    assert qea("check", "--samples", 50, "--json").json["mismatches"] == 0
+    assert (tmp_path / "my micropython.ran").exists()

@@ -1,4 +1,4 @@
-"""The whole bundled half hour on `pico-emu`, on each pinned MicroPython. It takes several minutes for each."""
+"""The whole bundled half hour on `pico-emu`, on each pinned MicroPython. Each takes a quarter of an hour or more."""
 
 import argparse
 import sys

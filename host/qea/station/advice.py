@@ -8,6 +8,7 @@ from qea.station.pins import is_output
 
 FULL_SCALE = (4.0, 5.0)
 THRESHOLD_SHARE = (0.55, 0.85)
+FASTEST_BAUD = 115200  # an RP2040 parses a byte in about half the time that one takes at this speed
 
 
 def advice(station: Station) -> Iterator[str]:
@@ -25,6 +26,11 @@ def advice(station: Station) -> Iterator[str]:
         )
     if quantizer.diffusion == "none":
         yield 'quantizer.diffusion = "none" biases the flux; it is meant for comparisons'
+    if station.sonic.baud > FASTEST_BAUD:
+        yield (
+            f"sonic.baud = {station.sonic.baud} can outrun the parser and make the valves late; "
+            f"use {FASTEST_BAUD} or less, or measure it with `qea latency --via sonic`"
+        )
     for key, pin in station.pins().items():
         if pin in board.strapping:
             effect = (

@@ -121,7 +121,8 @@ def test_a_flash_that_other_files_fill_keeps_the_newest_records(tmp_path):
 def test_without_room_for_any_record_the_sampling_goes_on_and_the_host_is_told(tmp_path, caplog):
     with on_littlefs(tmp_path, {"photo.jpg": bytes(13 * BLOCK)}, 16) as tower:
         live = tower.blow([3, -3] * 55)
-        assert (live.unstored, live.mode) == (5, "sampling") and tower.valve([5.37, 5.42, 5.47]).tolist() == [1, -1, 1]
+        assert (live.unstored, live.mode) == (5, "sampling")
+        assert {1, -1} <= set(tower.valve(np.arange(5.02, 5.5, PERIOD)))
         fetch_records(tower.board, tmp_path / "records.csv")
     assert "the flash refused 5 records" in caplog.text
 

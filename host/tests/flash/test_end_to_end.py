@@ -1,4 +1,4 @@
-"""A technician's whole job on `qea emulate --blank`, through the real mpremote and a serial port."""
+"""A technician's whole job, as the README has it, on `qea emulate --blank` through the real mpremote."""
 
 import os
 from pathlib import Path
@@ -10,13 +10,17 @@ from qea.field.logbook import read_records
 from qea.station import Station
 from support.emulator import served
 from support.field import sentences
+from support.manual import readme_commands
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
 
 
 def test_flash_check_and_flash_again_over_the_running_firmware(qea):
-    def flash_and_check(station):
-        flashed = qea("flash", station, "--device", board.port, "--samples", 20, "--json")
+    readme = {words[0]: words for words in readme_commands() if any("pico" in word for word in words)}
+    assert list(readme) == ["emulate", "flash", "log"] and qea("init", "tower.toml").status == 0
+
+    def flash_and_check(_, station, *options):
+        flashed = qea("flash", station, *options, "--samples", 20, "--json")
         assert flashed.status == 0, flashed.err
         checked = qea("check", "--station", station, "--device", board.port, "--samples", 40, "--json").json
         (receipt,) = flashed.json["boards"]
@@ -24,16 +28,17 @@ def test_flash_check_and_flash_again_over_the_running_firmware(qea):
         assert checked["latency_us"]["clock"] == "board"
         return receipt
 
-    with served("--blank", "--sonic") as board, serial.Serial(board.sonic_port) as sonic:
-        first = flash_and_check("old.toml")
+    with served(*readme["emulate"][1:-1], "--sonic") as board, serial.Serial(board.sonic_port) as sonic:
+        first = flash_and_check(*readme["flash"])
         refusal = qea("check", "--device", board.port, "--station", "new.toml")
         assert refusal.status == 3 and first["build_id"] in refusal.err
         sonic.write(sentences(Station(), [3]).sentences[0])
-        for words in (["valves", "shut", "--detach"], ["valves", "auto"], ["log", "--out", "before.csv"]):
+        for words in (["valves", "shut", "--detach"], ["valves", "auto"]):
             assert qea(*words, "--device", board.port).status == 0
-        second = flash_and_check("new.toml")
+        assert qea(*readme["log"]).status == 0
+        second = flash_and_check("flash", "new.toml", "--device", board.port)
         assert qea("log", "--device", board.port, "--out", "after.csv").status == 0
     assert second["previous_build_id"] == first["build_id"] != second["build_id"]
-    before, after = read_records(Path("before.csv")), read_records(Path("after.csv"))
+    before, after = read_records(Path("records.csv")), read_records(Path("after.csv"))
     assert [(record.n_up, record.clock_set, record.build) for record in before[:1]] == [(1, True, first["build_id"])]
     assert after[: len(before)] == before and len(after) > len(before)

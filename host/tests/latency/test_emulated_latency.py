@@ -12,7 +12,7 @@ from support.emulator import image_path
 
 
 def test_a_run_is_timed_at_the_pins():
-    site = station(sonic={"baud": 460_800})  # the emulator is slowest while a byte is on its way
+    site = station(sonic={"baud": 115_200})  # the emulator is slowest while a byte is on its way
     with open_emulator(site, image=image_path()) as device:
         for via in ("usb", "sonic"):
             result = measure_latency(device, site, [wind(30)], via=via)
@@ -22,7 +22,7 @@ def test_a_run_is_timed_at_the_pins():
 
 
 def test_the_marker_of_a_board_that_samples_on_its_own_is_judged_less_the_delay(tmp_path):
-    site = station(valves={"marker_pin": 7}, sonic={"baud": 460_800}, field={"delay_ms": 120})
+    site = station(valves={"marker_pin": 7}, sonic={"baud": 115_200}, field={"delay_ms": 120})
     with open_emulator(site, image=image_path(), plugged=False) as device:
         pico = device.pico
         for index, sentence in enumerate(instrument(site.sonic).encode(None, None, wind(30).w, None).sentences):

@@ -116,6 +116,7 @@ def test_an_input_only_pin_can_listen_to_the_sonic(load):
     [
         ("quantizer = {full_scale = 5.0, threshold = 2.75}", []),
         ("quantizer = {full_scale = 6.0, threshold = 4.0}", ["quantizer.full_scale"]),
+        ("sonic.baud = 460800", ["sonic.baud"]),
         ("quantizer.threshold = 1.0", ["quantizer.threshold"]),
         ("quantizer.diffusion = 'none'", ["quantizer.diffusion"]),
         ("board = 'ESP32_GENERIC'\nvalves.up_pin = 12", ["valves.up_pin"]),

@@ -41,7 +41,9 @@ class Flash:
     def ioctl(self, operation, block):
         if operation == 6:
             return self.write(block * BLOCK, ERASED)
-        return {4: os.stat(PATH)[6] // BLOCK, 5: BLOCK}.get(operation, 0)
+        if operation == 4:
+            return os.stat(PATH)[6] // BLOCK
+        return BLOCK if operation == 5 else 0  # a finalizer's sync must not allocate
 
     def write(self, address, data):
         if self.forgotten:

@@ -17,3 +17,9 @@ def commands(page):
     """The words of each line in the page's shell examples."""
     lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
     return [words for line in lines if (words := shlex.split(line, comments=True))]
+
+
+def readme_commands():
+    """The words after `qea`, for each of the README's commands."""
+    lines = [words[2:] if words[:2] == ["python", "tools/run.py"] else words for words in commands(README)]
+    return [words[1:] for words in lines if words[0] == "qea"]

@@ -32,6 +32,7 @@ def main() -> int:
         run("ruff", "format", "--check"),
         run("lint-imports", "--no-cache", "--no-logo"),
         run("mypy"),
+        run("mypy", "--platform", "win32", "--cache-dir", ".mypy_cache/win32"),
         run("mypy", *firmware, MYPYPATH=os.pathsep.join(["firmware", "host", str(stubs)])),
     )
 

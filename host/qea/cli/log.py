@@ -16,7 +16,7 @@ from qea.field.diagnosis import diagnose
 from qea.field.fetch import fetch_records
 from qea.field.stored import EPOCH
 from qea.report.live import status_line, status_rows
-from qea.report.text import table
+from qea.report.text import counted, table
 
 RECORDS = "records.csv"
 LOOK_S = 1.2  # longer than the period of the slowest sonic, and of a WindMaster as it leaves the factory
@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         added = fetched.added
         if not args.json:
             rows = [*status_rows(board, live), ("clock", _clock(ahead, started, args.keep_clock))]
-            show(table(("", ""), rows, left=2), f"\n{added} new record{'s' * (added != 1)} in {path}")
+            show(table(("", ""), rows, left=2), f"\n{counted(added, 'new record')} in {path}")
         if args.follow:
             live, advice, later = _follow(board, path, live, advice, args)
             added += later
@@ -111,7 +111,7 @@ def _follow(
             if live.next_id != fetched_to:
                 fetched_to = live.next_id
                 if count := fetch_records(board, path).added:
-                    say(f"{count} new record{'s' * (count != 1)} in {path}")
+                    say(f"{counted(count, 'new record')} in {path}")
                     added += count
     return live, advice, added
 

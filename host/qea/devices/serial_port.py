@@ -122,9 +122,11 @@ def _explained(url: str, error: Exception) -> RigError:
 
 
 def _access_remedy(path: str) -> str:
+    if sys.platform == "win32":
+        return "close whatever else has it open"
     try:
         group = Path(path).group()
-    except (OSError, KeyError, NotImplementedError):
+    except (OSError, KeyError):
         group = "root"
     if group in ("root", "wheel"):
         return "give your user access to it, on Linux with a udev rule"

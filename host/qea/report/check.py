@@ -5,7 +5,7 @@ from rich.console import RenderableType
 from qea.bench.check import CheckResult
 from qea.bench.compare import Flux, Mismatch
 from qea.report.data import plain
-from qea.report.text import number, table
+from qea.report.text import counted, number, table
 from qea.report.verdict import banner, device_line, failure_lines, spread_line
 
 METHOD_ERROR = (
@@ -36,7 +36,7 @@ def headline(result: CheckResult) -> str:
 def facts(result: CheckResult) -> list[tuple[str, str]]:
     latency, count = result.latency_us, len(result.intervals)
     short = sum(not interval.complete for interval in result.intervals)
-    intervals = f"{count} interval{'s' * (count != 1)}" + (f" ({short} short)" if short else "")
+    intervals = counted(count, "interval") + (f" ({short} short)" if short else "")
     limit = f"limit {result.max_latency_us:g} us at {latency.judged_at}"
     rows = [
         ("device", device_line(result.device)),

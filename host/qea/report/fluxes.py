@@ -12,7 +12,7 @@ from rich.console import RenderableType
 from qea.field.flags import FLAGS
 from qea.field.fluxes import CHOICES, Fluxes, IntervalFlux
 from qea.report.data import csv_text
-from qea.report.text import number, table
+from qea.report.text import counted, number, table
 
 MAX_ROWS = 48  # of the latest fluxes, on the terminal
 
@@ -57,7 +57,10 @@ def flux_summary(result: Fluxes, station: str) -> list[RenderableType]:
         for each, gas, flux in found
         if math.isfinite(flux.c_up) or math.isfinite(flux.c_down)
     ]
-    parts: list[RenderableType] = [f"{station}: {len(result.intervals)} intervals, with --alpha {result.alpha}", ""]
+    parts: list[RenderableType] = [
+        f"{station}: {counted(len(result.intervals), 'interval')}, with --alpha {result.alpha}",
+        "",
+    ]
     parts.append(table(["start (UTC)", "id", "gas", "flags", "flux", "+-"], rows[-MAX_ROWS:], left=4))
     if len(rows) > MAX_ROWS:
         parts.append(f"(the last {MAX_ROWS} of {len(rows)})")
@@ -77,11 +80,12 @@ def flux_summary(result: Fluxes, station: str) -> list[RenderableType]:
     heat = _heat_summary(result)
     if heat["intervals"]:
         parts.append(
-            f"\nHeat self-test, over {heat['intervals']} intervals: QEA gives {number(heat['slope'], '.4f')} times "
+            f"\nHeat self-test, over {counted(heat['intervals'], 'interval')}: "
+            f"QEA gives {number(heat['slope'], '.4f')} times "
             f"cov(w, Ts), with an rms error of {heat['rms_error']:.4f} sigma_w sigma_Ts."
         )
     if swaps := sum(each.record.swap for each in result.intervals):
-        parts.append(f"The channels were swapped in {swaps} intervals.")
+        parts.append(f"The channels were swapped in {counted(swaps, 'interval')}.")
     return parts
 
 

@@ -13,6 +13,10 @@ def number(value: float | None, spec: str = ".6g") -> str:
     return "-" if value is None or not math.isfinite(value) else format(value, spec)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def printable(text: str) -> str:
     """`text` without the control characters that a terminal would obey and XML forbids."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)

@@ -1,13 +1,10 @@
-"""The station file's tables for a board that samples on its own."""
+"""The station file's table for a board that samples on its own."""
 
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from qea.settings import Section
-from qea.station.sonic import Sonic
-
-__all__ = ["MAX_DELAY_MS", "Sonic", "Unattended"]
 
 MAX_DELAY_MS = 2000
 

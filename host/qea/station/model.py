@@ -8,8 +8,9 @@ from pydantic import Field, field_validator, model_validator
 from qea.method import Diffusion, Settings, Tilt
 from qea.settings import Section
 from qea.station.boards import BOARDS, Board
-from qea.station.field import Sonic, Unattended
+from qea.station.field import Unattended
 from qea.station.pins import wiring_faults
+from qea.station.sonic import Sonic
 
 VERSION = 1
 MAX_INTERVAL_SAMPLES = 360_000  # an hour at 100 Hz: what the firmware's accumulators hold

@@ -48,6 +48,7 @@ def test_power_alone_is_enough_within_two_seconds(version):
     assert next(edge.time for edge in pico.edges if edge.level) < 2
 
     pico.edges.clear()
+    pico.run_for(PERIOD - 0.005)
     assert blow(pico, site, [spoiled(sentences(site, [-3]).sentences[0])]) == [0]
     assert [edge[1:] for edge in pico.edges] == [(UP_PIN, False)]
 

@@ -76,6 +76,9 @@ class TerminalPort:
     mpremote reads without a time-out from a path in /dev/pts, and treats a link as it does a real board's port.
     """
 
+    name: str
+    _master: int
+
     def __init__(self, link: Path) -> None:
         if sys.platform == "win32":
             raise InputError("Windows has no pseudo-terminals; serve the port on a socket")

@@ -80,7 +80,7 @@ def flux_summary(result: Fluxes, station: str) -> list[RenderableType]:
     heat = _heat_summary(result)
     if heat["intervals"]:
         parts.append(
-            f"\nHeat self-test, over {counted(heat['intervals'], 'interval')}: "
+            f"\nHeat self-test, over {counted(int(heat['intervals']), 'interval')}: "
             f"QEA gives {number(heat['slope'], '.4f')} times "
             f"cov(w, Ts), with an rms error of {heat['rms_error']:.4f} sigma_w sigma_Ts."
         )

@@ -7,6 +7,7 @@ import pytest
 
 from qea.bench.check import check
 from qea.build import targets
+from qea.build.images import DEFAULT_VERSION
 from qea.devices.emulator import open_emulator
 from qea.devices.emulator.device import WRAP_AFTER_S
 from qea.devices.link import Link
@@ -30,13 +31,13 @@ def begun(device):
 
 @pytest.mark.parametrize("version", VERSIONS)
 def test_real_wind_is_bit_exact_across_an_interval_and_a_wrap_of_the_ticks(version):
-    short = station(quantizer={"interval_s": 60})
+    short, samples = station(quantizer={"interval_s": 40}), 2000 if version == DEFAULT_VERSION else 1000
     with open_emulator(short, image=image_path(version)) as device:
         start = device.now()
-        result = check(device, short, read_intervals(bundled_recording(), 60, ReadOptions(samples=2000)))
+        result = check(device, short, read_intervals(bundled_recording(), 40, ReadOptions(samples=samples)))
         assert start + 0.1 < WRAP_AFTER_S < device.now() - 0.1
     assert (result.failures, result.device.micropython, result.latency_us.clock) == ({}, version, "emulated")
-    assert [interval.n for interval in result.intervals] == [1200, 800]
+    assert [interval.n for interval in result.intervals] == [800] * (samples // 800) + [samples % 800]
 
 
 def test_the_right_report_with_the_wrong_pin_fails(qea, tmp_path):

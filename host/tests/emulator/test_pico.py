@@ -192,3 +192,17 @@ def test_opening_the_port_brings_what_was_printed_before():
     assert not pico.usb.in_waiting
     pico.usb.dtr = True
     assert b"stale" in read_until(pico, b">>>")
+
+
+def test_a_users_pio_program_runs():
+    pico = running("""
+        import rp2
+        from machine import Pin
+        @rp2.asm_pio(set_init=rp2.PIO.OUT_LOW)
+        def square():
+            set(pins, 1)
+            set(pins, 0)
+        rp2.StateMachine(0, square, freq=20_000, set_base=Pin(2)).active(1)
+    """)
+    assert pico.run_until(lambda: len(pico.edges) > 6, 1)
+    assert {edge[1:] for edge in pico.edges} == {(2, False), (2, True)}

@@ -63,6 +63,7 @@ class Chip:
         self._mcu.watchdog.on_watchdog_trigger = self._bite
         self._clock = self._mcu.clock
         self._batch: Any = _Batch(self._mcu)
+        self._mcu.simulator = self._batch  # else a PIO block would look for an asyncio loop to run in
         self._deadline = self.alarm(self.pause)
         self._held_until = math.inf
         self._bitten = self._paused = False

@@ -62,9 +62,16 @@ def measure(reader: str, path: Path) -> dict[str, float]:
     return {"seconds": time.process_time() - start, "rows": rows, "bytes": peak}
 
 
-def best(reader: str, path: Path, days: int, repeats: int) -> dict[str, float]:
-    command = [sys.executable, __file__, "--measure", reader, str(path)]
-    runs: list[dict[str, float]] = [json.loads(subprocess.check_output(command)) for _ in range(repeats)]
+def race(readers: tuple[str, ...], path: Path, days: int, rounds: int) -> dict[str, dict[str, float]]:
+    """Each reader's best run. They take turns, so that a slow spell of the computer falls on all of them."""
+    runs: dict[str, list[dict[str, float]]] = {reader: [] for reader in readers}
+    for reader in readers * rounds:
+        command = [sys.executable, __file__, "--measure", reader, str(path)]
+        runs[reader].append(json.loads(subprocess.check_output(command)))
+    return {reader: best(reader, path, days, runs[reader]) for reader in readers}
+
+
+def best(reader: str, path: Path, days: int, runs: list[dict[str, float]]) -> dict[str, float]:
     fastest = min(runs, key=lambda run: run["seconds"])
     if fastest["rows"] != days * 48 * HALF_HOUR_ROWS:
         raise SystemExit(f"{reader} read {fastest['rows']} rows from {path}")
@@ -84,11 +91,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_days(folder, args.days)
-        whole, split = (
-            {reader: best(reader, path, 1, 3) for reader in ("pandas", "qea")}
-            for path in (folder / "day.dat", folder / "days" / "1")
-        )
-        one, many = split["qea"], best("qea", folder / "days", args.days, 1)
+        whole, split = (race(("pandas", "qea"), path, 1, 5) for path in (folder / "day.dat", folder / "days" / "1"))
+        one, many = split["qea"], race(("qea",), folder / "days", args.days, 2)["qea"]
     ratios = [
         ("time against pandas, one file", whole["qea"]["seconds"] / whole["pandas"]["seconds"], 1.0),
         ("time against pandas, half-hour files", one["seconds"] / split["pandas"]["seconds"], 1.0),

@@ -1,4 +1,4 @@
-"""The whole bundled half hour on `pico-emu`, on each pinned MicroPython. Each takes a quarter of an hour or more."""
+"""The whole bundled half hour on `pico-emu`, on each pinned MicroPython. Each takes about ten minutes."""
 
 import argparse
 import sys

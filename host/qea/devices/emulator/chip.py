@@ -7,7 +7,7 @@ Times are in nanoseconds since the chip was made.
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from rp2040py import RP2040, GPIOPinState
 from rp2040py.device.bootrom import BOOTROM_B1
@@ -57,7 +57,7 @@ class Chip:
     """The processor, its memories and its pins. It starts without power."""
 
     def __init__(self) -> None:
-        self._mcu: Any = RP2040()
+        self._mcu = cast(Any, RP2040())
         self._mcu.logger = _Silence()
         # The compiled core looks these up at every access, in case they are overridden. Finding them already bound
         # saves 40% of the emulator's time.

@@ -1,7 +1,7 @@
 """Run a command in the project's own virtual environment, which is made or refreshed first.
 
 python tools/run.py qea check
-python tools/run.py pytest -n 2
+python tools/run.py pytest -n 3 --dist worksteal
 python tools/run.py python tools/lint.py
 """
 

@@ -5,6 +5,7 @@ Each command is a module with `configure(parser)` and `run(args) -> exit status`
 
 import argparse
 import importlib
+import io
 import os
 import signal
 import sys
@@ -67,6 +68,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         argcomplete.autocomplete(build_parser(os.environ.get("COMP_LINE", "").split()[1:]))
     if argv is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page may lack the letters of a user's names
+            sys.stdout.reconfigure(errors="backslashreplace")
         # A cancelled CI job or a closed terminal unwinds like Ctrl-C, which shuts the valves.
         for name in ("SIGTERM", "SIGHUP"):
             if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:

@@ -54,3 +54,10 @@ def test_bash_completes_commands_and_options(line, word):
     variables = os.environ | {"PATH": os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]}
     done = subprocess.run(["bash", "-c", script, "bash", line], env=variables, capture_output=True, text=True)
     assert done.stdout.split() == [word]
+
+
+def test_a_name_that_the_terminals_encoding_lacks_is_escaped(tmp_path):
+    (tmp_path / "tower.toml").write_text('name = "Zo\u00eb \u5854"\nboard = "PYBV11"', encoding="utf-8")
+    command = [sys.executable, "-m", "qea", "build", "tower.toml", "--out", "build"]
+    done = subprocess.run(command, cwd=tmp_path, env={**os.environ, "PYTHONIOENCODING": "cp1252"}, capture_output=True)
+    assert done.returncode == 0 and b"Zo\xeb \\u5854" in done.stdout, done.stderr

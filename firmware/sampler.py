@@ -90,6 +90,7 @@ def listen(f: ptr32, p: ptr32, most_us: int) -> int:
     entered = heard = int(ticks_us()) & TICKS_MASK
     due_us = SPIN_US
     switched = 0
+    word = early_w = early_u = early_v = 0  # a decision made between two bytes, and the wind that it is for
     left = _MOST_BYTES
     event = NOISE
     seize()
@@ -105,12 +106,20 @@ def listen(f: ptr32, p: ptr32, most_us: int) -> int:
             if SIMULATED or (now - entered) & TICKS_MASK >= most_us or (f[UNDER_WAY] == 0 and due_us >= SPIN_US):
                 event = NOTHING
                 break
+            if not DELAY_US and p[W] and p[W] != early_w and f[TAKING]:
+                word = int(_prepare(p))
+                early_w = p[W]
+                early_u = p[U]
+                early_v = p[V]
             continue
         left -= 1
         heard = f[READ_AT] = now
         event = int(feed(p, byte))
         if not DELAY_US and event == ARMED and f[TAKING]:
-            byte = int(switch_on(f, p[EXPECT], int(_prepare(p))))
+            if p[W] != early_w or p[U] != early_u or p[V] != early_v:
+                word = int(_prepare(p))
+            early_w = 0
+            byte = int(switch_on(f, p[EXPECT], word))
             if byte >= 0:
                 event = int(feed(p, byte))
                 switched = 1 if event == GOOD else 0

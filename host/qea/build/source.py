@@ -6,10 +6,12 @@ import importlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 
 from qea.build.constants import Constant, station_constants
 from qea.build.field_constants import field_constants
+from qea.build.syntax import parse_module
 from qea.errors import InputError
 from qea.files import read_text
 from qea.resources import FIRMWARE
@@ -22,6 +24,8 @@ _EMITTER = re.compile(r"^[ \t]*@micropython\.(viper|native)\b.*\n", re.MULTILINE
 
 # The type checker wants `-> None`, and viper refuses it.
 _RETURNS_NONE = re.compile(r"(@micropython\.viper\s+def \w+\([^)]*\)) -> None")
+
+_tree = lru_cache(maxsize=128)(parse_module)  # the generator only reads a tree, so one can serve every build
 
 
 @dataclass(frozen=True)
@@ -128,7 +132,7 @@ def _flat(module: str) -> str:
 def _parse(path: Path) -> tuple[str, ast.Module]:
     text = read_text(path)
     try:
-        return text, ast.parse(text)
+        return text, _tree(text)
     except SyntaxError as error:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
 
@@ -145,7 +149,7 @@ def _literals(tree: ast.Module) -> dict[str, Constant]:
 
 def _imports(node: ast.AST, known: Mapping[str, Constant]) -> Iterator[ast.Import | ast.ImportFrom]:
     """Imports in the order of the text, but for those under an `if` on a constant that rules them out."""
-    children = list(ast.iter_child_nodes(node))
+    children = [child for child in ast.iter_child_nodes(node) if not isinstance(child, ast.expr)]
     match node:
         case ast.Import() | ast.ImportFrom():
             yield node

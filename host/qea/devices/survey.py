@@ -72,9 +72,7 @@ def survey(
             else:
                 unasked.append(Finding(None, port, "unasked", "not asked; name it, or use --all for USB ports"))
     with ThreadPoolExecutor(max(1, len(addresses))) as pool:
-        findings = list(pool.map(lambda address: _examine(address, timeout_s), addresses))
-    # Outside the pool: on some Python 3.11 releases, ast.parse fails when two threads call it at once.
-    return [*map(_compare_build, findings, addresses), *unasked]
+        return [*pool.map(lambda address: _examine(address, timeout_s), addresses), *unasked]
 
 
 def enrol(findings: Iterable[Finding], path: Path) -> list[str]:
@@ -119,15 +117,13 @@ def _examine(address: Address, timeout_s: float) -> Finding:
     found = replace(found, micropython=heard.answer.micropython, machine=heard.answer.machine)
     if isinstance(heard.answer, Prompt):
         return replace(found, state="micropython", detail=f"MicroPython {found.micropython}, at its prompt")
-    detail = f"build {heard.answer.build_id} on MicroPython {found.micropython}"
-    return replace(found, state="firmware", build_id=heard.answer.build_id, detail=detail)
-
-
-def _compare_build(found: Finding, address: Address) -> Finding:
-    if found.build_id is None or address.station_file is None:
-        return found
+    build_id = heard.answer.build_id
+    found = replace(found, state="firmware", build_id=build_id)
+    detail = f"build {build_id} on MicroPython {found.micropython}"
+    if address.station_file is None:
+        return replace(found, detail=detail)
     try:
-        current = found.build_id == board_source(address.station()).build_id
+        current = build_id == board_source(address.station()).build_id
     except QeaError as error:
-        return replace(found, detail=f"{found.detail}; {error}")
-    return replace(found, up_to_date=current, detail=f"{found.detail}, {'up to date' if current else 'out of date'}")
+        return replace(found, detail=f"{detail}; {error}")
+    return replace(found, up_to_date=current, detail=f"{detail}, {'up to date' if current else 'out of date'}")

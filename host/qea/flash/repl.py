@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from qea.build.syntax import parse_module
 from qea.errors import RigError
 from qea.files import read_text
 from qea.progress import Progress, silent
@@ -47,7 +48,7 @@ def load(module: str) -> Step:
 
 def bare_source(module: str) -> str:
     """A module without what the board has no use for: comments, docstrings and annotations."""
-    tree = ast.parse(read_text(FIRMWARE / f"{module}.py"))
+    tree = parse_module(read_text(FIRMWARE / f"{module}.py"))
     tree.body = [node for node in tree.body if not (isinstance(node, ast.ImportFrom) and node.module == "typing")]
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.FunctionDef) and ast.get_docstring(node):

@@ -1,14 +1,13 @@
 """What is on a board, and whether a build can run there."""
 
-import ast
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from qea.build.firmware import FOLDER_PREFIX, Firmware
 from qea.build.images import OLDEST_VERSION, SITE
+from qea.build.syntax import parse_bytes
 from qea.errors import InputError, RigError
 
 # The start of sys.implementation._machine, which running firmware tells without being stopped.
@@ -75,10 +74,9 @@ class Survey:
     @property
     def build_id(self) -> str | None:
         """The build that boot.py starts, if that file is this project's."""
-        if line := re.search(rb"^BUILD_ID = const\((b['\"].*)\)\r?$", self.scripts.get("boot.py", b""), re.MULTILINE):
-            with suppress(AttributeError, SyntaxError, ValueError):
-                return str(ast.literal_eval(line[1].decode()).hex())
-        return None
+        line = re.search(rb"^BUILD_ID = const\((b['\"].*)\)\r?$", self.scripts.get("boot.py", b""), re.MULTILINE)
+        value = parse_bytes(line[1].decode(errors="replace")) if line else None
+        return None if value is None else value.hex()
 
 
 def decode_hashes(answer: Any) -> dict[str, Stored]:

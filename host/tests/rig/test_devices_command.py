@@ -1,8 +1,5 @@
 """`qea devices`."""
 
-import ast
-import threading
-
 import pytest
 
 from qea.build.targets import board_source
@@ -50,22 +47,6 @@ def test_a_rigs_boards_are_listed_by_name_even_if_they_are_absent(qea, hub, rig,
         ("soft", "virtual", None),
         (None, "sonic", None),
     ]
-
-
-def test_builds_are_compared_in_one_thread(qea, hub, rig, tmp_path, monkeypatch):
-    (tmp_path / "same.toml").write_text("")
-    rig(**{name: {"port": hub.plug().port.identity, "station": "same.toml"} for name in ("left", "right")})
-    parse, threads = ast.parse, set()
-
-    def watched(*args, **kwargs):
-        threads.add(threading.current_thread())
-        return parse(*args, **kwargs)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(ast, "parse", watched)
-        found = qea("devices", "--json", *PATIENT).json["devices"]
-    assert [entry["up_to_date"] for entry in found] == [True, True]
-    assert len(threads) == 1
 
 
 @pytest.mark.fault(8)

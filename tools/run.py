@@ -28,7 +28,7 @@ def install(extras: str) -> None:
     print("Installing qea-bench into .venv; this happens once.", file=sys.stderr)
     if not shutil.which("pip", path=SCRIPTS):
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    pip = [str(SCRIPTS / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
+    pip = [str(SCRIPTS / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.call([*pip, "--editable", f".{extras}"], cwd=ROOT, stdout=sys.stderr):
         sys.exit("the installation failed; pip's message is above")
     stamps[0].write_text(digest)

@@ -47,13 +47,14 @@ def _sample() -> None:
     import field
     import heap
     import link
-    import recorder
+    import testrun
 
     if hasattr(micropython, "alloc_emergency_exception_buf"):
         micropython.alloc_emergency_exception_buf(256)  # so that a fault under the heap lock has a traceback
     link.start(commands.handle)
     board.feed_watchdog()
-    recorder.load()
+    testrun.follow_plan()
+    field.recorder.load()
     field.resume()
     micropython.heap_lock()
     try:
@@ -64,5 +65,5 @@ def _sample() -> None:
             heap.release()
     except KeyboardInterrupt:
         board.feed_watchdog()
-        recorder.salvage(field.mode)
+        field.recorder.salvage(field.mode)
         raise

@@ -12,8 +12,9 @@ _SIZE = const(256)
 _AT = const(0)
 _END = const(1)
 
-_any = sonic.any
-_readinto = sonic.readinto
+# A test run may put its own source of bytes here.
+waiting = sonic.any
+readinto = sonic.readinto
 _bytes = bytearray(_SIZE)
 _span = array("i", [0, 0])
 
@@ -24,10 +25,10 @@ def take() -> int:
     span = ptr32(_span)
     at = span[_AT]
     if at == span[_END]:
-        count = int(_any())
+        count = int(waiting())
         if count == 0:
             return -1
-        span[_END] = int(_readinto(_bytes, count if count < _SIZE else _SIZE))  # type: ignore[arg-type]
+        span[_END] = int(readinto(_bytes, count if count < _SIZE else _SIZE))  # type: ignore[arg-type]
         at = 0
     span[_AT] = at + 1
     return ptr8(_bytes)[at]

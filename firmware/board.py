@@ -6,10 +6,10 @@ import time
 
 import machine
 
-from field_config import BAUD, FIXED_UART_PINS, RP2, RX_PIN, UART_ID, WATCHDOG_MS
+from field_config import BAUD, FIXED_UART_PINS, RP2, RX_PIN, UART_BASE, UART_ID, WATCHDOG_MS
 from ticks import ticks_ms, ticks_us
 
-now_us = ticks_us
+now_us = stopwatch_us = ticks_us
 now_ms = ticks_ms
 serial_number = machine.unique_id
 
@@ -40,6 +40,14 @@ def pause(most_us: int) -> None:
     """Let up to that much time pass, whatever arrives."""
     if most_us > 2000:
         time.sleep_ms(most_us // 1000 - 1)
+
+
+def loop_back(on: bool) -> bool:
+    """Have the UART hear what it sends, in place of its pin. Returns whether this chip can."""
+    if RP2:
+        alias = 0x2000 if on else 0x3000  # these set and clear bits
+        machine.mem32[(UART_BASE << 2) + alias + 0x30] = 0x80  # LBE in UARTCR (RP2040 datasheet, 4.2.8)
+    return bool(RP2)
 
 
 def start_watchdog() -> None:

@@ -4,15 +4,30 @@ Time is the computer's until the first script. From then on only scripts and the
 day passes in seconds and a run repeats exactly.
 """
 
+import os
 import sys
 from array import array
 from typing import Any
 
 import machine
 
+import heap
 import stdio
+from field_config import WATCHDOG_MS
 from field_slots import TICKS_MASK
-from qea.protocol.field import EDGES, MAX_STEP_BYTES, SCRIPT, STEP_BYTES, STEP_HIGH, STEP_SIZE
+from qea.protocol.field import (
+    ANSWERS,
+    BOOT_SCRIPT,
+    EDGES,
+    MAX_STEP_BYTES,
+    NOTE_EDGES,
+    SCRIPT,
+    STEP_BYTES,
+    STEP_HIGH,
+    STEP_REQUEST,
+    STEP_SIZE,
+    WHOLLY_SCRIPTED,
+)
 from ticks import ticks_ms, ticks_us
 
 _script: Any = None
@@ -21,17 +36,20 @@ _step = array("i", [0, 0, 0])
 _edge = array("i", [0, 0, 0, 0])
 _wait_us = 0  # until the next step; negative once it is overdue
 _scripted = False
+_wholly_scripted = False
+_hurrying = False  # the firmware plays a script of its own, and no sleep takes real time
+_fed_at: int  # the watchdog, by _ms
 _first_us = _first_ms = 0  # the ticks when the first script began
 _us = _ms = _spare_us = 0  # the time since then
 
 
 class _Uart:
     def any(self) -> int:
-        while _script and _wait_us <= 0 and not (_step[1] == STEP_BYTES and _step[2]):
+        while _script and _wait_us <= 0 and _step[1] != STEP_REQUEST and not (_step[1] == STEP_BYTES and _step[2]):
             if _step[1] != STEP_BYTES:
                 machine.pins[_step[2]].level = _step[1] == STEP_HIGH  # type: ignore[attr-defined]
             _next_step()
-        return min(_step[2], MAX_STEP_BYTES) if _script and _wait_us <= 0 else 0
+        return min(_step[2], MAX_STEP_BYTES) if _script and _wait_us <= 0 and _step[1] == STEP_BYTES else 0
 
     def readinto(self, buffer: bytearray, count: int) -> int:
         _script.readinto(buffer, count)
@@ -46,6 +64,11 @@ def now_us() -> int:
     return (_first_us - TICKS_MASK - 1 + _us) & TICKS_MASK if _scripted else ticks_us()
 
 
+def stopwatch_us() -> int:
+    """The clock for latencies. On a script's clock they are all 0, so this is the computer's where it can be."""
+    return now_us() if _wholly_scripted else ticks_us()
+
+
 def now_ms() -> int:
     return (_first_ms - TICKS_MASK - 1 + _ms) & TICKS_MASK if _scripted else ticks_ms()
 
@@ -54,21 +77,38 @@ def serial_number() -> bytes:
     return b"sim"
 
 
-def play(with_edges: bool) -> None:
+def play(flags: int, name: str = SCRIPT) -> None:
     """Start on the script that the bench has written. The host is heard again when it has ended."""
-    global _script, _edges, _scripted, _first_us, _first_ms, _wait_us
-    if not _scripted:
-        _scripted, _first_us, _first_ms = True, ticks_us() & TICKS_MASK, ticks_ms() & TICKS_MASK
-    if with_edges and not _edges:
+    global _script, _edges, _wait_us
+    _stop_the_clock(bool(flags & WHOLLY_SCRIPTED))
+    if flags & NOTE_EDGES and not _edges:
         _edges = open(sys.path[0] + "/" + EDGES, "wb")
         machine.on_edge = _note_edge  # type: ignore[attr-defined]
-    _script, _wait_us = open(sys.path[0] + "/" + SCRIPT, "rb"), 0
+    if _wholly_scripted:
+        for number, pin in machine.pins.items():  # type: ignore[attr-defined]
+            _note_edge(number, pin.level)
+    _script, _wait_us = open(sys.path[0] + "/" + name, "rb"), 0
     _next_step()
+    if _request_is_due():
+        _request()
+
+
+def loop_back(on: bool) -> bool:
+    """There is no UART. But the firmware is about to play a script, which need not take real time."""
+    global _hurrying
+    _hurrying = on
+    _stop_the_clock(on)
+    return False
 
 
 def sleep(timeout_us: int, for_host: bool) -> bool:
-    if _script:
+    if _request_is_due():
+        heap.unlocked(_request)
+    elif _script:
         pause(max(0, min(timeout_us, _wait_us)))
+    elif _hurrying:
+        pause(timeout_us)
+        return for_host and stdio.readable(0)
     elif for_host and (timeout_us or not _scripted):
         return stdio.readable((timeout_us + 999) // 1000)
     else:
@@ -85,14 +125,41 @@ def pause(most_us: int) -> None:
         _spare_us %= 1000
     if _script:
         _wait_us -= most_us
+    if (_ms - _fed_at) & TICKS_MASK > WATCHDOG_MS:
+        heap.release()
+        raise RuntimeError("the watchdog was not fed, and would have reset the board")
 
 
 def start_watchdog() -> None:
-    """An interpreter that hangs is the bench's to notice."""
+    """It counts a script's time only. An interpreter that hangs is the bench's to notice."""
+    global _fed_at
+    _fed_at = _ms
 
 
 def feed_watchdog() -> None:
-    pass
+    global _fed_at
+    _fed_at = _ms
+
+
+def _stop_the_clock(wholly: bool) -> None:
+    global _scripted, _wholly_scripted, _first_us, _first_ms
+    _wholly_scripted = wholly
+    if not _scripted:
+        _scripted, _first_us, _first_ms = True, ticks_us() & TICKS_MASK, ticks_ms() & TICKS_MASK
+
+
+def _request_is_due() -> bool:
+    return bool(_script) and _wait_us <= 0 and _step[1] == STEP_REQUEST
+
+
+def _request() -> None:
+    from field_commands import handlers
+
+    request = _script.read(_step[2])
+    _next_step()
+    answer = handlers[request[0]](request[1:])
+    with open(sys.path[0] + "/" + ANSWERS, "ab") as file:
+        file.write(bytes([len(answer)]) + answer)
 
 
 def _next_step() -> None:
@@ -110,3 +177,7 @@ def _note_edge(pin: int, level: int) -> None:
     _edge[2] = pin
     _edge[3] = level
     _edges.write(_edge)
+
+
+if BOOT_SCRIPT in os.listdir(sys.path[0]):
+    play(NOTE_EDGES | WHOLLY_SCRIPTED, BOOT_SCRIPT)

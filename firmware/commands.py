@@ -10,13 +10,14 @@ import heap
 import interval
 import link
 import outputs
-import recorder
 import replies
+import testrun
 import valves
 from codec import encode_control
 from config import BUILD_ID, REPLIES_KEPT, TILT, WINDOW_BYTES
 from field_commands import handlers
 from qea.protocol.field import BENCH_LINK, BENCH_SONIC
+from qea.protocol.testrun import TEST
 from qea.protocol.wire import (
     ANSWER,
     BEGIN,
@@ -96,7 +97,7 @@ def _begin(payload: bytes) -> bytes:
 def _close(payload: bytes) -> bytes:
     answer = struct.pack(SUMMARY_FORMAT, *interval.summary())
     if field.mode >= BENCH_LINK:  # a station's own intervals end by its clock
-        recorder.advance()
+        field.recorder.advance()
         heap.collect()
     return answer
 
@@ -107,8 +108,7 @@ def _replay(payload: bytes) -> bytes:
 
 
 def _end(payload: bytes) -> bytes:
-    if field.mode >= BENCH_LINK:
-        field.resume()
+    field.leave_bench()
     return b""
 
 
@@ -118,3 +118,4 @@ def _status(payload: bytes) -> bytes:
 
 
 handlers.update({HELLO: _hello, BEGIN: _begin, CLOSE: _close, REPLAY: _replay, END: _end, STATUS: _status})
+handlers[TEST] = testrun.handle

@@ -3,22 +3,22 @@
 It runs with the heap locked. Whatever allocates or takes long waits for the slack after a sample.
 """
 
+from typing import Callable
+
 from micropython import const
 from viper import ptr32
 
 import board
-import clock
 import heap
 import link
 import panel
-import recorder
 import replies
 import sampler
 import stdio
 import valves
 from board import now_ms, now_us
 from config import SIMULATED
-from field_config import DELAY_US, HAS_ENABLE, PERIOD_US, WIRE_US
+from field_config import DELAY_US, HAS_ENABLE, WAKE_US, WIRE_US
 from field_slots import (
     BEHIND,
     BLAME,
@@ -38,7 +38,8 @@ from outputs import serve, state
 from qea.protocol.field import BENCH_LEASE_MS, BENCH_LINK, BENCH_SONIC, DISABLED, MANUAL, SAMPLING
 from qea.protocol.sonic import FLAGGED, GOOD
 from qea.protocol.wire import MAX_CONTROL_SIZE
-from sampler import SPIN_US, listen, parser, watch
+from recorder import Recorder
+from sampler import listen, parser, watch
 from slots import COUNTS, DOWN, MISSING, NEITHER, UP
 from ticks import ticks_ms
 
@@ -52,6 +53,9 @@ _REQUESTS_PER_COLLECTION = const(8)
 _MOST_SAMPLES = const(720_000)  # the sums hold no more; a sonic faster than sonic.rate_hz could bring them
 
 mode = BENCH_LINK
+recorder = Recorder()
+lease_ms = BENCH_LEASE_MS
+end_test: Callable[[], None] | None = None  # while a test run has put its own recorder here
 _house_at = _slack_at = _manual_at = _manual_ms = 0
 _heard_at = _streamed = _requests = 0
 _needed_us = 0
@@ -74,10 +78,20 @@ def resume() -> None:
     change(SAMPLING if panel.enabled() else DISABLED)
 
 
+def leave_bench() -> None:
+    """End whatever a bench has begun, and sample for the station again."""
+    if end_test:
+        end_test()
+    if mode >= BENCH_LINK:
+        resume()
+
+
 def change(new_mode: int) -> None:
     """End what was going on, store its record, and leave the valves shut for `new_mode` to move."""
     global mode
     own = mode < BENCH_LINK
+    if mode == MANUAL:
+        valves.disable()  # the delay queue has no say in when these shut
     if own:
         sampler.finish()
     valves.disable()
@@ -93,7 +107,7 @@ def change(new_mode: int) -> None:
     elif not own:
         recorder.reclaim()
     mode = new_mode
-    set_period(PERIOD_US)
+    set_period(recorder.period_us)
     if mode < BENCH_LINK:
         panel.select_bank(recorder.bank())
         heap.collect()
@@ -109,19 +123,18 @@ def listen_for_bench(period_us: int) -> None:
     mode = BENCH_SONIC
     set_period(period_us)
     sampler.restart(False)
-    for slot in range(len(parser)):
-        parser[slot] = 0
+    sampler.forget()
     state[REPLYING] = 1
 
 
-def hold(up: bool, down: bool, vent: bool, bank: int, duration_ms: int) -> None:
+def hold(opened: int, bank: int, duration_ms: int) -> None:
     """Manual mode. A `bank` of -1 leaves that as it is."""
     global _manual_at, _manual_ms
     if mode != MANUAL:
         change(MANUAL)
     if bank >= 0:
         panel.select_bank(bank)
-    valves.hold(up, down, vent)
+    valves.hold(opened)
     _manual_at, _manual_ms = now_ms() & TICKS_MASK, duration_ms
 
 
@@ -154,7 +167,7 @@ def _step() -> None:
     whole = event == GOOD or event == FLAGGED
     if mode < BENCH_LINK:
         if whole and not recorder.running and f[TAKING]:
-            heap.unlocked(recorder.start)
+            heap.unlocked(_start_first_interval)
         # The first sentence beyond the interval is not sampled: it ends the last pulse, and brings the most slack.
         over = left <= 0 and (whole or f[QUIET] or mode == MANUAL)
         if over or (HAS_ENABLE and mode != MANUAL and panel.enabled() != (mode == SAMPLING)):
@@ -169,7 +182,7 @@ def _rest(f: ptr32, more: bool) -> None:
     global _slack_at
     timeout_us = watch(f, 1000 * max(1, min(left_ms(), _HOUSE_MS)) if f[QUIET] else 1000 * _HOUSE_MS)
     if DELAY_US:
-        timeout_us = min(timeout_us, max(0, serve(f) - (0 if SIMULATED else SPIN_US - 1000)))
+        timeout_us = min(timeout_us, max(0, serve(f) - WAKE_US))
     if more:
         timeout_us = 0
     starved = _starved()
@@ -219,6 +232,10 @@ def _fall_behind(f: ptr32) -> None:
         f[BUSY_SINCE] = now_us() & TICKS_MASK
 
 
+def _start_first_interval() -> None:
+    recorder.start()
+
+
 def _collect() -> None:
     global _requests
     _requests = 0
@@ -229,16 +246,16 @@ def _keep_house() -> None:
     global _house_at, _heard_at, _streamed, _lit
     _house_at = now_ms() & TICKS_MASK
     board.feed_watchdog()
-    clock.tick()
+    recorder.clock.tick()
     s = decisions
     samples = s[COUNTS + NEITHER] + s[COUNTS + UP] + s[COUNTS + DOWN] + s[MISSING]
     if mode == BENCH_LINK and samples != _streamed:
         _streamed = samples
         _heard_at = ticks_ms() & TICKS_MASK
-    if mode >= BENCH_LINK:
+    if mode >= BENCH_LINK or end_test:
         # An interpreter ends with its bench, so there the bench may pause for as long as it likes.
-        if not SIMULATED and ((ticks_ms() & TICKS_MASK) - _heard_at) & TICKS_MASK > BENCH_LEASE_MS:
-            heap.unlocked(resume)
+        if not SIMULATED and ((ticks_ms() & TICKS_MASK) - _heard_at) & TICKS_MASK > lease_ms:
+            heap.unlocked(leave_bench)
     elif samples > _MOST_SAMPLES:
         heap.unlocked(resume)
     _lit = mode == SAMPLING and not (_lit and state[LATEST_W])

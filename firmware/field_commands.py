@@ -4,13 +4,10 @@ import struct
 from typing import Callable
 
 import board
-import clock
 import field
 import gpio
 import interval
 import panel
-import recorder
-import store
 from config import HAS_VENT, SIMULATED
 from field_config import BAUD, HAS_BANK, INTERVAL_MS, MODEL, PERIOD_US, RECORDS_KEPT, RX_PIN
 from field_slots import (
@@ -54,7 +51,7 @@ from qea.protocol.field import (
     VALVES_FORMAT,
 )
 from qea.protocol.sonic import GOOD, NOISE
-from qea.protocol.wire import DOWN_LEVEL, SEQUENCE_MASK, UP_LEVEL, VENT_LEVEL
+from qea.protocol.wire import SEQUENCE_MASK
 
 
 def _describe(payload: bytes) -> bytes:
@@ -64,6 +61,8 @@ def _describe(payload: bytes) -> bytes:
 
 
 def _live(payload: bytes) -> bytes:
+    recorder = field.recorder
+    clock, store = recorder.clock, recorder.store
     flags = CLOCK_IS_SET * clock.is_set | RUNNING * recorder.running | SILENT * f[QUIET]
     flags |= SECOND_BANK * panel.bank | SWAPPED * recorder.swapped()
     offset, threshold, full_scale, n, n_up, n_down = interval.summary()[:6]
@@ -77,12 +76,12 @@ def _live(payload: bytes) -> bytes:
 
 
 def _set_clock(payload: bytes) -> bytes:
-    recorder.set_clock(struct.unpack_from(CLOCK_FORMAT, payload)[0])
+    field.recorder.set_clock(struct.unpack_from(CLOCK_FORMAT, payload)[0])
     return b""
 
 
 def _fetch(payload: bytes) -> bytes:
-    return store.fetch(struct.unpack_from(ID_FORMAT, payload)[0])
+    return field.recorder.store.fetch(struct.unpack_from(ID_FORMAT, payload)[0])
 
 
 def _valves(payload: bytes) -> bytes:
@@ -90,8 +89,7 @@ def _valves(payload: bytes) -> bytes:
     if field.mode >= BENCH_LINK:
         return bytes([BUSY])
     if duration_ms:
-        up, down, vent = (bool(opened & level) for level in (UP_LEVEL, DOWN_LEVEL, VENT_LEVEL))
-        field.hold(up, down, vent, -1 if bank == SAME_BANK else bank & 1, min(duration_ms, MAX_MANUAL_MS))
+        field.hold(opened, -1 if bank == SAME_BANK else bank & 1, min(duration_ms, MAX_MANUAL_MS))
     elif field.mode == MANUAL:
         field.resume()
     return bytes([gpio.read()])
@@ -119,11 +117,11 @@ if SIMULATED:
     def _keep(payload: bytes) -> bytes:
         start_ms, length_ms, flags = struct.unpack_from(KEEP_FORMAT, payload)
         f[GAPS] = f[BROKEN] = 0  # the bench sends a sentence for every period, and pauses as it likes
-        recorder.write(start_ms, length_ms, flags, 0)
+        field.recorder.write(start_ms, length_ms, flags, 0)
         return b""
 
     def _play(payload: bytes) -> bytes:
-        board.play(payload[0] == 1)  # type: ignore[attr-defined]
+        board.play(payload[0])  # type: ignore[attr-defined]
         return b""
 
     handlers.update({KEEP: _keep, PLAY: _play})

@@ -7,10 +7,13 @@ TIMER_BASE: int
 WATCHDOG_BASE: int
 FIXED_UART_PINS: int
 TIMER_ID: int
+SPIN_US: int  # a decision that is due this soon is waited for awake
+WAKE_US: int  # a sleep ends this long before a decision is due, since it may overrun
 RECORDS_KEPT: int
 
 # [sonic]
 MODEL: bytes
+HAS_COUNTER: int  # its sentences are numbered
 UART_ID: int
 RX_PIN: int
 BAUD: int

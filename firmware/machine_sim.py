@@ -16,6 +16,8 @@ class Pin:
         self.number = number
         self.level = value if mode == Pin.OUT else pull
         pins[number] = self
+        if on_edge:
+            on_edge(number, self.level)
 
     def value(self, level: int = -1) -> int:
         if level >= 0 and level != self.level:

@@ -7,7 +7,7 @@ from micropython import const
 from viper import ptr32
 
 import replies
-from board import now_us
+from board import now_us, stopwatch_us
 from field_config import DELAY_US, QUEUE_SIZE
 from field_slots import (
     FIELD_SLOTS,
@@ -24,7 +24,6 @@ from field_slots import (
 from gpio import write
 from qea.protocol.wire import SEQUENCE_MASK
 from slots import NEITHER, REST, SIDE, SLOTS, W_Q
-from ticks import ticks_us
 from valves import patterns
 
 # Why the valves are written.
@@ -104,11 +103,11 @@ if DELAY_US:
 
     @micropython.viper
     def _pop(f: ptr32, overdue_us: int) -> None:
-        started = int(ticks_us()) & TICKS_MASK
+        started = int(stopwatch_us()) & TICKS_MASK
         queue = ptr32(_queue)
         at = f[QUEUE_FIRST] * _WORDS
         write(ptr32(patterns)[queue[at + _VALVE]])
-        latency_us = overdue_us + (((int(ticks_us()) & TICKS_MASK) - started) & TICKS_MASK)
+        latency_us = overdue_us + (((int(stopwatch_us()) & TICKS_MASK) - started) & TICKS_MASK)
         f[QUEUE_FIRST] = (f[QUEUE_FIRST] + 1) & (QUEUE_SIZE - 1)
         then = ptr32(_then)
         then[W_Q] = queue[at + _W_Q]

@@ -6,10 +6,12 @@ from micropython import const
 from board import now_ms
 from field_config import BANK_PIN, ENABLE_LEVEL, ENABLE_PIN, HAS_BANK, HAS_ENABLE, HAS_LED, LED_PIN
 from field_slots import TICKS_MASK
+from qea.protocol.testrun import BANK_LEVEL, LED_LEVEL
 
 _STEADY_MS = const(40)  # a contact bounces for less than this
 
 bank = 0
+held = False  # a test run that must move no valve keeps the bank output as it is
 _enabled = True
 _changing = False
 _changed_at = 0
@@ -20,15 +22,21 @@ if HAS_LED:
     _led = Pin(LED_PIN, Pin.OUT, value=0).value
 if HAS_ENABLE:
     # The pull resistor makes a cut wire disable the sampling.
-    _enable = Pin(ENABLE_PIN, Pin.IN, Pin.PULL_DOWN if ENABLE_LEVEL else Pin.PULL_UP).value
-    _enabled = _enable() == ENABLE_LEVEL
+    read_enable = Pin(ENABLE_PIN, Pin.IN, Pin.PULL_DOWN if ENABLE_LEVEL else Pin.PULL_UP).value
+    _enabled = read_enable() == ENABLE_LEVEL
 
 
 def select_bank(number: int) -> None:
     global bank
     if HAS_BANK:
         bank = number
-        _bank(number)
+        if not held:
+            _bank(number)
+
+
+def read() -> int:
+    """The levels of the bank output and the LED, as in a test run's log."""
+    return (BANK_LEVEL * _bank() if HAS_BANK else 0) | (LED_LEVEL * _led() if HAS_LED else 0)
 
 
 def light(on: int) -> None:
@@ -41,7 +49,7 @@ def enabled() -> bool:
     global _enabled, _changing, _changed_at
     if HAS_ENABLE:
         now = now_ms() & TICKS_MASK
-        if (_enable() == ENABLE_LEVEL) == _enabled:
+        if (read_enable() == ENABLE_LEVEL) == _enabled:
             _changing = False
         elif not _changing:
             _changing, _changed_at = True, now

@@ -8,10 +8,10 @@ from viper import ptr32
 
 import board
 import moments
-from board import now_us
+from board import now_us, stopwatch_us
 from conditioning import condition
 from config import HAS_MARKER, SIMULATED
-from field_config import DELAY_US, PATIENCE_US
+from field_config import DELAY_US, HAS_COUNTER, PATIENCE_US, SPIN_US
 from field_slots import (
     BEHIND,
     BLAME,
@@ -64,7 +64,6 @@ from qea.protocol.sonic import (
 from quantizer import decide
 from slots import NEITHER, REST
 from sonic import feed
-from ticks import ticks_us
 from uart import read, release, seize, switch_on
 from valves import patterns
 
@@ -73,9 +72,9 @@ _NO_SAMPLE = const(0)
 _UNUSABLE = const(1)
 _USABLE = const(2)
 
-SPIN_US = const(2500)  # a sleep may overrun by a millisecond, so a decision that is due this soon is spun for
 _MOST_BYTES = const(256)  # in one call, however much noise there is
 _LONGEST_COUNT = const(32)  # periods; well within the shortest counter's range
+_RESYNC_PERIODS = const(5)  # a parser finds its place again within so many periods after bytes were lost
 
 parser = array("i", [0] * SLOTS)
 _decided = array("i", [0, 0])  # the sample and the decision that the valves were switched on
@@ -87,7 +86,7 @@ def listen(f: ptr32, p: ptr32, most_us: int) -> int:
 
     Returns GOOD, FLAGGED or DAMAGED at a sentence's end, NOISE if more bytes may be waiting, and otherwise NOTHING.
     """
-    entered = heard = int(ticks_us()) & TICKS_MASK
+    entered = heard = int(stopwatch_us()) & TICKS_MASK
     due_us = SPIN_US
     switched = 0
     word = early_w = early_u = early_v = 0  # a decision made between two bytes, and the wind that it is for
@@ -98,12 +97,12 @@ def listen(f: ptr32, p: ptr32, most_us: int) -> int:
         if DELAY_US:
             due_us = int(serve(f))
         byte = int(read())
-        now = int(ticks_us()) & TICKS_MASK
+        now = int(stopwatch_us()) & TICKS_MASK
         if byte < 0:
             f[BEHIND] = 0
-            if SIMULATED or (now - heard) & TICKS_MASK > PATIENCE_US:
+            if (now - heard) & TICKS_MASK >= PATIENCE_US:
                 f[UNDER_WAY] = 0
-            if SIMULATED or (now - entered) & TICKS_MASK >= most_us or (f[UNDER_WAY] == 0 and due_us >= SPIN_US):
+            if (now - entered) & TICKS_MASK >= most_us or (f[UNDER_WAY] == 0 and due_us >= SPIN_US):
                 event = NOTHING
                 break
             if not DELAY_US and p[W] and p[W] != early_w and f[TAKING]:
@@ -155,7 +154,7 @@ def _settle(f: ptr32, p: ptr32, event: int, switched: int) -> None:
         word = int(_prepare(p))
         if not DELAY_US:
             write(word)
-            f[LATENCY] = ((int(ticks_us()) & TICKS_MASK) - f[READ_AT]) & TICKS_MASK
+            f[LATENCY] = ((int(stopwatch_us()) & TICKS_MASK) - f[READ_AT]) & TICKS_MASK
     if HAS_MARKER:
         mark(0)
     time = int(now_us()) & TICKS_MASK if SIMULATED else f[READ_AT]
@@ -164,7 +163,8 @@ def _settle(f: ptr32, p: ptr32, event: int, switched: int) -> None:
         f[LAST_FAULT] = p[FAULT]
         f[LAST_STATUS] = p[STATUS]
     if event == DAMAGED:
-        f[BROKEN] += 1
+        if f[BLAME] == GAPS:  # the sentences that came while a record was written are lost, not rejected
+            f[BROKEN] += 1
         # In a sample's place it ends the pulse before it. Noise between two samples changes nothing.
         if f[QUIET] == 0 and since >= f[PERIOD] - (f[PERIOD] >> 3):
             post(f, s, NEITHER, _NO_SAMPLE, time)
@@ -189,7 +189,7 @@ def _settle(f: ptr32, p: ptr32, event: int, switched: int) -> None:
         moments.add(sample, p[TS], valve)
 
     _count_gaps(f, time)
-    if p[COUNTER] and f[BLAME] == GAPS and f[UNSEEN] < _LONGEST_COUNT and p[SKIPPED] < _LONGEST_COUNT:
+    if HAS_COUNTER and p[COUNTER] and f[BLAME] == GAPS and f[UNSEEN] < _LONGEST_COUNT and p[SKIPPED] < _LONGEST_COUNT:
         gaps = f[GAPS] + p[SKIPPED] - f[UNSEEN]  # arrival times jitter, and a counter does not
         f[GAPS] = gaps if gaps > 0 else 0
     f[SAMPLED_AT] = f[COUNTED_TO] = time
@@ -222,7 +222,7 @@ def watch(f: ptr32, idle_us: int) -> int:
         f[QUIET] = 1
         f[LATEST_W] = f[LATEST_TS] = 0
     _count_gaps(f, now)
-    if (now - f[BUSY_SINCE]) & TICKS_MASK > 2 * f[PERIOD]:
+    if (now - f[BUSY_SINCE]) & TICKS_MASK > _RESYNC_PERIODS * f[PERIOD]:
         f[BLAME] = GAPS
     return f[PERIOD] if f[BLAME] == LOST and f[PERIOD] < idle_us else idle_us
 
@@ -238,16 +238,25 @@ def finish() -> None:
             rested = 1
         due_us = serve(ptr32(f))
         if rested and f[QUEUE_FIRST] == f[QUEUE_END]:
+            if f[QUIET]:
+                watch(ptr32(f), 0)
             return
         board.feed_watchdog()
         board.pause(min(due_us, 500_000 if rested else left_us))
+
+
+def forget() -> None:
+    """Put the parser back to where it starts, for a stream of bytes that does not continue the last one."""
+    for slot in range(SLOTS):
+        parser[slot] = 0
+    state[UNDER_WAY] = state[LAST_FAULT] = state[LAST_STATUS] = 0
 
 
 def restart(in_step: bool) -> None:
     """Pass over the sentences that came meanwhile, and count them as lost if the samples were `in_step` before."""
     f = state
     f[TAKING] = 0
-    for _ in range(200):  # more than the UART can have held
+    for _ in range(1000):  # more than can have come
         if listen(ptr32(f), ptr32(parser), 0) == NOTHING:
             break
     now = now_us() & TICKS_MASK
@@ -258,3 +267,4 @@ def restart(in_step: bool) -> None:
     f[QUEUE_FIRST] = f[QUEUE_END]
     if not in_step:
         f[COUNTED_TO] = now
+        f[LATEST_W] = f[LATEST_TS] = 0

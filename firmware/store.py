@@ -15,114 +15,141 @@ from field_config import RECORDS_KEPT
 from qea.protocol.record import FOLDER, RECORD_SIZE, SEGMENT_RECORDS, SIZES, SUFFIX
 
 _NO_SPACE = const(28)  # MicroPython's errno has no name for it
-_BOOTS = FOLDER + "/boots"
 _CHUNK = const(16)  # records that one read fetches; opening a file takes far longer than reading it
 
-next_id = 1
-failures = 0  # records that could not be stored since the start
-_firsts: list[int] = []  # each file's first id, rising
-_appendable = False
-_chunk = b""
-_chunk_first = 0
 
+class Store:
+    def __init__(self, folder: str = FOLDER) -> None:
+        self.records_kept, self.segment_records = RECORDS_KEPT, SEGMENT_RECORDS
+        self.next_id = 1
+        self.failures = 0  # records that could not be stored since the start
+        self._folder = folder
+        self._firsts: list[int] = []  # each file's first id, rising
+        self._appendable = False
+        self._chunk = b""
+        self._chunk_first = 0
 
-def scan() -> list[int] | None:
-    """Find the records, and return the fields of the newest one if it is whole."""
-    global next_id, _firsts, _appendable
-    _firsts = sorted(first for first in map(_first_id, _listing()) if first)
-    _appendable = False
-    for first in reversed(_firsts):
-        count, spare = divmod(_size(first), RECORD_SIZE)
-        next_id = max(next_id, first + count)
-        if count:
-            _appendable = not spare and first == _firsts[-1]
-            return _unpack(_read(first, count - 1, 1))
-    return None
+    def scan(self) -> list[int] | None:
+        """Find the records, and return the fields of the newest one if it is whole."""
+        self._firsts = sorted(first for first in map(self._first_id, self._listing()) if first)
+        self._appendable = False
+        for first in reversed(self._firsts):
+            count, spare = divmod(self._size(first), RECORD_SIZE)
+            self.next_id = max(self.next_id, first + count)
+            if count:
+                self._appendable = not spare and first == self._firsts[-1]
+                return _unpack(self._read(first, count - 1, 1))
+        return None
 
-
-def count_boot(at_least: int) -> int:
-    """Add one to the stored count of starts, and return it."""
-    count = at_least
-    try:
-        with open(_BOOTS) as file:
-            count = max(count, int(file.read(8)))
-    except (OSError, ValueError):
-        pass
-    try:
-        with open(_BOOTS, "w") as file:
-            file.write(str(count + 1))
-    except OSError:
-        pass
-    return count + 1
-
-
-def append(fields: list[int]) -> None:
-    """Store the record whose id is `next_id`. If the flash refuses it, it is counted, and its id is passed over."""
-    global next_id, failures, _appendable
-    body = b"".join([min(value, (1 << 8 * size) - 1).to_bytes(size, "little") for value, size in zip(fields, SIZES)])
-    record = body + struct.pack("<I", crc32(body))
-    for attempt in range(3):
+    def count_boot(self, at_least: int) -> int:
+        """Add one to the stored count of starts, and return it."""
+        count, path = at_least, self._folder + "/boots"
         try:
-            if len(_firsts) > 1 and (attempt or next_id - _firsts[1] >= RECORDS_KEPT):
-                _drop_oldest()
-            _write(record)
-            break
+            with open(path) as file:
+                count = max(count, int(file.read(8)))
+        except (OSError, ValueError):
+            pass
+        try:
+            with open(path, "w") as file:
+                file.write(str(count + 1))
+        except OSError:
+            pass
+        return count + 1
+
+    def append(self, fields: list[int]) -> None:
+        """Store the record whose id is `next_id`. If the flash refuses it, it is counted, and its id is passed over."""
+        record, firsts = _pack(fields), self._firsts
+        for attempt in range(3):
+            try:
+                if len(firsts) > 1 and (attempt or self.next_id - firsts[1] >= self.records_kept):
+                    self._drop_oldest()
+                self._write(record)
+                break
+            except OSError as error:
+                # A write that failed may have left a part of the record, and nothing can follow that.
+                if self._appendable:
+                    self._appendable = self._size(firsts[-1]) == (self.next_id - firsts[-1]) * RECORD_SIZE
+                if error.errno != _NO_SPACE or attempt == 2:
+                    self.failures += 1
+                    self._appendable = False
+                    break
+        self.next_id += 1
+
+    def oldest_id(self) -> int:
+        return self._firsts[0] if self._firsts else self.next_id
+
+    def fetch(self, wanted: int) -> bytes:
+        """The id and the bytes of the oldest record from `wanted` on, or an id of 0."""
+        if not 0 <= wanted - self._chunk_first < len(self._chunk) // RECORD_SIZE:
+            self._chunk = b""
+            earlier = [first for first in self._firsts if first <= wanted]
+            for first in earlier[-1:] + self._firsts[len(earlier) :]:
+                self._chunk_first = wanted = max(wanted, first)
+                if wanted - first < self.segment_records:
+                    self._chunk = self._read(first, wanted - first, _CHUNK)
+                if len(self._chunk) >= RECORD_SIZE:
+                    break
+            else:
+                return bytes(4)
+        at = (wanted - self._chunk_first) * RECORD_SIZE
+        return struct.pack("<I", wanted) + self._chunk[at : at + RECORD_SIZE]
+
+    def _write(self, record: bytes) -> None:
+        fresh = not self._appendable or self.next_id - self._firsts[-1] >= self.segment_records
+        with open(self._path(self.next_id if fresh else self._firsts[-1]), "wb" if fresh else "ab") as file:
+            if fresh and self.next_id not in self._firsts:
+                self._firsts.append(self.next_id)
+            file.write(record)
+        self._appendable = True
+
+    def _drop_oldest(self) -> None:
+        try:
+            os.remove(self._path(self._firsts[0]))
         except OSError as error:
-            # A write that failed may have left a part of the record, and nothing can follow that.
-            _appendable = _appendable and _size(_firsts[-1]) == (next_id - _firsts[-1]) * RECORD_SIZE
-            if error.errno != _NO_SPACE or attempt == 2:
-                failures += 1
-                _appendable = False
-                break
-    next_id += 1
+            if error.errno != ENOENT:
+                raise
+        self._firsts.pop(0)
+
+    def _read(self, first: int, skip: int, count: int) -> bytes:
+        try:
+            with open(self._path(first), "rb") as file:
+                file.seek(skip * RECORD_SIZE)
+                return file.read(count * RECORD_SIZE)  # type: ignore[no-any-return]
+        except OSError:
+            return b""
+
+    def _listing(self) -> list[str]:
+        try:
+            return os.listdir(self._folder)
+        except OSError:
+            pass
+        try:
+            os.mkdir(self._folder)
+        except OSError:  # sampling matters more than its records
+            pass
+        return []
+
+    def _first_id(self, name: str) -> int:
+        try:
+            first = int(name[:8], 16)
+        except ValueError:
+            return 0
+        return first if self._folder + "/" + name == self._path(first) else 0
+
+    def _size(self, first: int) -> int:
+        try:
+            return os.stat(self._path(first))[6]
+        except OSError:
+            return 0
+
+    def _path(self, first: int) -> str:
+        return "%s/%08x%s" % (self._folder, first, SUFFIX)
 
 
-def oldest_id() -> int:
-    return _firsts[0] if _firsts else next_id
-
-
-def fetch(wanted: int) -> bytes:
-    """The id and the bytes of the oldest record from `wanted` on, or an id of 0."""
-    global _chunk, _chunk_first
-    if not 0 <= wanted - _chunk_first < len(_chunk) // RECORD_SIZE:
-        _chunk = b""
-        for first in [first for first in _firsts if first <= wanted][-1:] + [f for f in _firsts if f > wanted]:
-            _chunk_first = wanted = max(wanted, first)
-            _chunk = _read(first, wanted - first, _CHUNK) if wanted - first < SEGMENT_RECORDS else b""
-            if len(_chunk) >= RECORD_SIZE:
-                break
-        else:
-            return bytes(4)
-    at = (wanted - _chunk_first) * RECORD_SIZE
-    return struct.pack("<I", wanted) + _chunk[at : at + RECORD_SIZE]
-
-
-def _write(record: bytes) -> None:
-    global _appendable
-    fresh = not _appendable or next_id - _firsts[-1] >= SEGMENT_RECORDS
-    with open(_path(next_id if fresh else _firsts[-1]), "wb" if fresh else "ab") as file:
-        if fresh and next_id not in _firsts:
-            _firsts.append(next_id)
-        file.write(record)
-    _appendable = True
-
-
-def _drop_oldest() -> None:
-    try:
-        os.remove(_path(_firsts[0]))
-    except OSError as error:
-        if error.errno != ENOENT:
-            raise
-    _firsts.pop(0)
-
-
-def _read(first: int, skip: int, count: int) -> bytes:
-    try:
-        with open(_path(first), "rb") as file:
-            file.seek(skip * RECORD_SIZE)
-            return file.read(count * RECORD_SIZE)  # type: ignore[no-any-return]
-    except OSError:
-        return b""
+def _pack(fields: list[int]) -> bytes:
+    """A value that is too large for its field is stored as the largest that fits."""
+    body = b"".join([min(value, (1 << 8 * size) - 1).to_bytes(size, "little") for value, size in zip(fields, SIZES)])
+    return body + struct.pack("<I", crc32(body))
 
 
 def _unpack(record: bytes) -> list[int] | None:
@@ -133,34 +160,3 @@ def _unpack(record: bytes) -> list[int] | None:
         fields.append(int.from_bytes(record[at : at + size], "little"))
         at += size
     return fields
-
-
-def _listing() -> list[str]:
-    try:
-        return os.listdir(FOLDER)
-    except OSError:
-        pass
-    try:
-        os.mkdir(FOLDER)
-    except OSError:  # sampling matters more than its records
-        pass
-    return []
-
-
-def _first_id(name: str) -> int:
-    try:
-        first = int(name[:8], 16)
-    except ValueError:
-        return 0
-    return first if FOLDER + "/" + name == _path(first) else 0
-
-
-def _size(first: int) -> int:
-    try:
-        return os.stat(_path(first))[6]
-    except OSError:
-        return 0
-
-
-def _path(first: int) -> str:
-    return "%s/%08x%s" % (FOLDER, first, SUFFIX)

@@ -3,33 +3,43 @@
 from array import array
 
 from gpio import pattern, write
+from qea.protocol.wire import DOWN_LEVEL, UP_LEVEL, VENT_LEVEL
 from slots import DOWN, NEITHER, REST, UP
 
 _ALL_SHUT = pattern(False, False, False)
 
-patterns = array("i", [_ALL_SHUT] * 4)  # by decision
+intended = array("i", [0] * 4)  # by decision: the valves that it opens, as UP_LEVEL, DOWN_LEVEL and VENT_LEVEL
+patterns = array("i", [_ALL_SHUT] * 4)  # by decision: the word that is written to the pins
+held_shut = False  # a test run that must move no valve keeps every pattern shut, whatever is intended
 
 
 def enable(swap: bool) -> None:
     """Let decisions move the valves. The vent takes the flow while neither reservoir does."""
-    patterns[NEITHER] = pattern(False, False, True)
-    patterns[UP] = pattern(not swap, swap, False)
-    patterns[DOWN] = pattern(swap, not swap, False)
-    patterns[REST] = _ALL_SHUT
+    _assign(NEITHER, VENT_LEVEL)
+    _assign(UP, DOWN_LEVEL if swap else UP_LEVEL)
+    _assign(DOWN, UP_LEVEL if swap else DOWN_LEVEL)
+    _assign(REST, 0)
 
 
-def hold(up: bool, down: bool, vent: bool) -> None:
+def hold(opened: int) -> None:
     """Open these valves and shut the others, whatever is decided. It does not allocate."""
-    word = pattern(up, down, vent)
-    write(word)
-    patterns[NEITHER] = patterns[UP] = patterns[DOWN] = patterns[REST] = word
+    for decision in range(4):
+        _assign(decision, opened)
+    write(patterns[REST])
 
 
 def disable() -> None:
     """Shut every valve, and keep them shut whatever is decided."""
-    hold(False, False, False)
+    hold(0)
 
 
 def shut() -> None:
     """Shut every valve until the next decision. It does not allocate, and is safe in a timer's callback."""
     write(_ALL_SHUT)
+
+
+def _assign(decision: int, opened: int) -> None:
+    intended[decision] = opened
+    if held_shut:
+        opened = 0
+    patterns[decision] = pattern(bool(opened & UP_LEVEL), bool(opened & DOWN_LEVEL), bool(opened & VENT_LEVEL))

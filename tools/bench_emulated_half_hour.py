@@ -25,7 +25,7 @@ def main() -> int:
             bundled_recording(), station.quantizer.interval_s, ReadOptions(samples=args.samples)
         )
         with open_emulator(station, image=pinned_image(BOARD, version)) as device:
-            result = check(device, station, recordings)
+            result = check(device, station, recordings, unattended=False)
         latency = result.latency_us
         print(
             f"MicroPython {result.device.micropython}: {result.verdict}, {result.mismatches} mismatches in "

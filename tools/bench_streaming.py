@@ -62,7 +62,7 @@ def streaming_rate(recording: Recording) -> float:
     with SimDevice(Station(), "unix") as device:
         Link(device)  # the interpreter's start is timed on neither side
         started = time.perf_counter()
-        result = check(device, Station(), [recording] * 4)
+        result = check(device, Station(), [recording] * 4, unattended=False)
         elapsed = time.perf_counter() - started
     if not result.passed:
         sys.exit(f"the check failed: {result.failures}")
@@ -71,7 +71,7 @@ def streaming_rate(recording: Recording) -> float:
 
 def peak_memory(files: list[Path], out: Path) -> int:
     """The peak resident size of `qea check --out`, in the system's unit."""
-    command = [sys.executable, "-m", "qea", "check", *files, "--out", out]
+    command = [sys.executable, "-m", "qea", "check", *files, "--no-unattended", "--out", out]
     launcher = (  # a small parent, because a child's peak starts at its parent's size
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"

@@ -43,6 +43,8 @@ def prove(source: str, folder: Path) -> None:
     result = json.loads(installed("qea", "check", "--json", "--out", "out"))
     if (result["samples"], result["mismatches"]) != (36_000, 0):
         sys.exit(f"{source}: the check had {result['mismatches']} mismatches in {result['samples']} samples")
+    if result["unattended"]["verdict"] != "pass":
+        sys.exit(f"{source}: the unattended phase did not pass: {result['unattended']}")
     installed("qea", "init", "tower.toml")
     installed("qea", "build", "tower.toml", "--out", "build")
     installed("qea", "sweep", "--samples", "2000", "--no-qc")

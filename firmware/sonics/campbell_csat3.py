@@ -10,6 +10,7 @@ from viper import ptr32
 
 from qea.protocol.sonic import (
     BUFFER,
+    COUNTER,
     FAULT,
     FAULT_FRAMING,
     FAULT_STATUS,
@@ -36,6 +37,7 @@ _HUNTING = const(2)
 _JOINING = const(3)  # the counter has been found, and its record has a byte to go
 _RECORD = const(10)
 _PHASE = const(OWN)
+_FOUND = const(OWN + 1)  # the counter that the hunt has found, plus 1, until the record after it has been read
 _RUNS = const(BUFFER + _RECORD)  # for each of the ten offsets, its last byte and how often in a row that rose by one
 
 
@@ -84,7 +86,7 @@ def _hunt(p: ptr32, byte: int) -> int:
         p[_PHASE] = p[_PHASE] + 1 if p[_PHASE] < _RECORD - 1 else 0
         if run == 4:
             p[STATE] = _JOINING
-            p[LAST_COUNTER] = (byte & 63) + 1
+            p[_FOUND] = (byte & 63) + 1
     p[PREVIOUS] = byte
     return NOISE
 
@@ -106,6 +108,9 @@ def feed(p: ptr32, byte: int) -> int:
         skipped = int(_decode(p))
         if state == _DELIMITED:
             return NOTHING
+        if p[_FOUND]:
+            skipped = (p[COUNTER] - 1 - p[_FOUND]) & 63
+            p[_FOUND] = 0
         if skipped == 0:
             p[LENGTH] = 0
             return int(accept(p))

@@ -1,7 +1,7 @@
 """The check: play recordings through a board, and require what the reference makes of them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from qea.bench.compare import ASPECTS, Flux, Mismatch, differences, first_mismatch, fluxes, wrong_samples
@@ -9,6 +9,8 @@ from qea.bench.feed import Feed
 from qea.bench.feeding import Via, open_feed
 from qea.bench.timing import MAX_LATENCY_US, Latency, Tally
 from qea.bench.trace import Trace
+from qea.bench.unattended.phase import check_unattended
+from qea.bench.unattended.result import LEFT_OUT, UnattendedResult
 from qea.bench.verdict import Judged
 from qea.devices.base import Clock, Device
 from qea.errors import InputError
@@ -64,6 +66,13 @@ class CheckResult(Judged):
     first_mismatch: Mismatch | None
     units: Mapping[str, str]
     intervals: tuple[IntervalResult, ...]
+    unattended: UnattendedResult = LEFT_OUT
+    """The fields above describe the recording only, but for the one entry `unattended` of `checks`."""
+
+    def with_unattended(self, phase: UnattendedResult) -> "CheckResult":
+        """This result and that phase's as one, which fails if either does."""
+        checks = {} if phase.verdict == "skipped" else {"unattended": phase.first_failure}
+        return replace(self, unattended=phase, checks={**self.checks, **checks})
 
 
 def check(
@@ -78,10 +87,20 @@ def check(
     max_latency_us: float = MAX_LATENCY_US,
     on_trace: Callable[[Trace], None] | None = None,
     progress: Progress = silent,
+    unattended: bool = True,
 ) -> CheckResult:
-    """Via a sonic, a real board needs `sonic_port`. With `hold_shut` no valve may move, and latency is not judged."""
+    """Stream the recordings through the board, and then have it sample on its own unless `unattended` is false.
+
+    Via a sonic, a real board needs `sonic_port`. With `hold_shut` no valve may move, and latency is not judged.
+    """
     with open_feed(device, station, via, sonic_port, paced=realtime, hold_shut=hold_shut) as feed:
-        return judge(feed, station, recordings, max_latency_us=max_latency_us, on_trace=on_trace, progress=progress)
+        result = judge(feed, station, recordings, max_latency_us=max_latency_us, on_trace=on_trace, progress=progress)
+        if not unattended:
+            return result
+        phase = check_unattended(
+            feed.link, station, hold_shut=hold_shut, max_latency_us=max_latency_us, progress=progress
+        )
+        return result.with_unattended(phase)
 
 
 def judge(

@@ -46,6 +46,8 @@ class Source:
 
     modules: Mapping[str, str]
     build_id: str
+    files: frozenset[str] = frozenset()
+    """Those of the firmware's folder that it was made from."""
 
     def write(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -65,16 +67,16 @@ def generate(
     own = {"sonic": instrument(station.sonic).module, "uart": "uart_rp2" if config["RP2"] else "uart"}
     target = replace(target, variants={**own, **target.variants})
 
-    def modules(build_id: bytes) -> dict[str, str]:
-        return _Generator(folder, target, {**config, "BUILD_ID": build_id}).modules(entries)
-
-    build_id = hashlib.sha256(repr((target.name, modules(b""))).encode()).digest()[:8]
-    return Source(modules(build_id), build_id.hex())
+    nameless = _Generator(folder, target, {**config, "BUILD_ID": b""})
+    build_id = hashlib.sha256(repr((target.name, nameless.modules(entries))).encode()).digest()[:8]
+    modules = _Generator(folder, target, {**config, "BUILD_ID": build_id}).modules(entries)
+    return Source(modules, build_id.hex(), frozenset(nameless.files))
 
 
 class _Generator:
     def __init__(self, folder: Path, target: Target, config: Mapping[str, Constant]) -> None:
         self._folder, self._target = folder, target
+        self.files: set[str] = set()
         self._constants = {"config": config, "field_config": config}
         self._constants |= {name: _literals(_parse(folder / f"{name}.py")[1]) for name in ("slots", "field_slots")}
 
@@ -87,6 +89,7 @@ class _Generator:
             if _flat(name) not in found and path.is_file():  # any other module is MicroPython's own
                 found[_flat(name)], imports = self._specialize(path)
                 wanted += imports
+                self.files.add(path.relative_to(self._folder).as_posix())
         return dict(sorted(found.items()))
 
     def _specialize(self, path: Path) -> tuple[str, list[str]]:

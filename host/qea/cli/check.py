@@ -1,4 +1,4 @@
-"""Stream recordings through a board, and require every valve decision to equal the float reference's."""
+"""Check a board: every decision on a recording, and then all that it does when it is left alone with a sonic."""
 
 import argparse
 from contextlib import ExitStack
@@ -17,6 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     connecting.add_device(parser)
     feeding.add_feed(parser)
     parser.add_argument("--realtime", action="store_true", help="pace the samples at the recording's rate")
+    judging.add_unattended(parser)
     judging.add_latency_limit(parser)
     options.add_out(parser, "result.json, junit.xml, trace.csv and report.html")
     options.add_json(parser)
@@ -43,6 +44,7 @@ def run(args: argparse.Namespace) -> int:
                 max_latency_us=args.max_latency_us,
                 on_trace=files.add if files else None,
                 progress=progress,
+                unattended=args.unattended,
             )
         if files:
             files.finish(result)

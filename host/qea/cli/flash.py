@@ -13,6 +13,7 @@ from pathlib import Path
 from qea.build.firmware import Firmware, build_firmware
 from qea.cli.connecting import add_rig
 from qea.cli.console import note, progress_bar, show, show_json
+from qea.cli.judging import add_unattended
 from qea.cli.options import add_image, add_json, positive
 from qea.devices.naming import Address
 from qea.errors import InputError, QeaError, warn
@@ -51,6 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the check's length (default: %(default)d)",
     )
+    add_unattended(parser)
     parser.add_argument(
         "--timeout",
         type=positive(float),
@@ -115,6 +117,7 @@ def _flash(board: Board, firmware: Firmware, args: argparse.Namespace) -> Receip
         replace_scripts=args.replace_scripts,
         move_valves=args.move_valves,
         samples=args.samples,
+        unattended=args.unattended,
         image=args.image,
         wait_s=args.wait,
         timeout_s=args.timeout,

@@ -23,6 +23,15 @@ def add_latency_limit(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_unattended(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-unattended",
+        dest="unattended",
+        action="store_false",
+        help="leave out the phase in which the board samples on its own, as on a tower",
+    )
+
+
 @contextlib.contextmanager
 def faults_recorded(folder: Path | None, suite: str) -> Iterator[None]:
     """Put a crash or a fault of the rig into result.json and junit.xml, where CI would otherwise find an old pass."""

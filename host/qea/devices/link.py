@@ -4,6 +4,7 @@ import contextlib
 import math
 import secrets
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NoReturn, Self
 
@@ -26,6 +27,10 @@ HOLD_PERIODS = 1.5  # the board shuts its valves after so long without a sample
 _TRACEBACK = b"Traceback (most recent call last)"
 
 
+class UnknownRequestError(RigError):
+    """The firmware is from a release that did not have this request."""
+
+
 @dataclass(frozen=True)
 class Streamed:
     """A batch's replies, with the host's view of each sample that was sent alone; NaN for the others."""
@@ -39,13 +44,16 @@ class Streamed:
 class Link:
     """Shakes hands when it is made. As a context manager, it has the valves shut however the block ends."""
 
-    def __init__(self, device: Device, *, timeout_s: float = TIMEOUT_S, retry_s: float = RETRY_S) -> None:
+    def __init__(
+        self, device: Device, *, timeout_s: float = TIMEOUT_S, retry_s: float = RETRY_S, fresh: bool = False
+    ) -> None:
+        """With `fresh` the board has just started, so any traceback that it prints counts."""
         self.device = device
         self.recoveries = 0
         """How often samples or replies had to be asked for again."""
         self._timeout_s, self._least_retry_s, self._retry_s = timeout_s, retry_s, retry_s
         self._session = Session(secrets.randbits(30))
-        self._greeted = self._streaming = False
+        self._greeted, self._streaming = fresh, False
         self._period_s = 0.0
         self._due_s: float | None = None
         self._earlier_log = ""
@@ -92,7 +100,8 @@ class Link:
             if session.refusal == wire.NO_SESSION:
                 self._fail("the board has restarted, or another program is using it")
             if session.refusal is not None:
-                self._fail(f"the firmware does not know request {kind}; flash the board again")
+                reason = f"the firmware does not know request {kind}; flash the board again"
+                raise UnknownRequestError(f"{self.device.name}: {reason}")
             if now() > deadline:
                 self._fail(f"no answer within {self._timeout_s:g} s{self._hint()}")
             if now() >= resend:
@@ -141,6 +150,37 @@ class Link:
                 self._advance(self.identity.window)
             progress(session.answered, len(w))
         return Streamed(session.replies(), sent_s, round_trip_us)
+
+    def take_valves(self) -> None:
+        """Note that the board is about to leave its station's sampling, so that `end` sends it back."""
+        self._streaming = True
+
+    def successor(self) -> "Link":
+        """A session with the board after it has been restarted, which ends this one."""
+        self._streaming = False
+        return Link(self.device, timeout_s=self._timeout_s, retry_s=self._least_retry_s, fresh=True)
+
+    def poll(self) -> None:
+        """Take what has arrived, without waiting. It raises if the board has printed a traceback."""
+        try:
+            waiting = getattr(self.device.port, "in_waiting", 0)
+        except OSError:
+            waiting = 1  # reading reports it
+        if waiting:
+            self._read(1)
+
+    def signs(self, last: int, patience_s: float) -> Iterator[int]:
+        """The data bytes that the board sends outside any frame, up to `last`. Each must come within `patience_s`."""
+        signs, deadline = self._session.signs, self.device.now() + patience_s
+        while True:
+            while not signs:
+                if self.device.now() > deadline:
+                    self._fail(f"no sign of life in {patience_s:g} s; the link is lost or the board hangs")
+                self._read(1)
+            sign, deadline = signs.popleft(), self.device.now() + patience_s
+            yield sign
+            if sign == last:
+                return
 
     def close_interval(self) -> Summary:
         """End the interval. The board takes the next one's parameters from it."""

@@ -32,12 +32,7 @@ class Listener:
         if (now := self._link.device.now()) > self._told_at + _KEEP_ALIVE_S:
             self._told_at = now
             self._link._write(bytes([wire.DATA]))  # a stray byte, since answering a request could delay a valve
-        try:
-            waiting = getattr(self._link.device.port, "in_waiting", 0)
-        except OSError:
-            waiting = 1  # reading reports it
-        if waiting:
-            self._link._read(1)
+        self._link.poll()
 
     def wait_for(self, count: int, patience_s: float) -> bool:
         """Wait until the batch has `count` replies. It gives up after `patience_s` without a new one."""

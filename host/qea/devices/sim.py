@@ -9,7 +9,7 @@ from pathlib import Path
 
 import serial
 
-from qea.build.source import Target, generate
+from qea.build.source import Source, Target, generate
 from qea.devices.base import READ_TIMEOUT_S, WRITE_TIMEOUT_S, Device
 from qea.devices.interpreter import Interpreter, default_interpreter, has_viper, start_interpreter
 from qea.devices.pipe_port import PACKET_SIZE, PipePort
@@ -35,6 +35,10 @@ def sim_target(interpreter: Interpreter) -> Target:
             "WINDOW_BYTES": window,
             "REPLIES_KEPT": 512,
             "READ_SIZE": PACKET_SIZE,
+            # A script's clock moves only while the firmware sleeps, so the firmware must never wait awake.
+            "PATIENCE_US": 0,
+            "SPIN_US": 0,
+            "WAKE_US": 0,
         },
     )
 
@@ -55,11 +59,13 @@ class SimDevice(Device):
         firmware_dir: Path | None = None,
         *,
         flash_dir: Path | str | None = None,
+        source: Source | None = None,
     ) -> None:
         self.name = f"sim:{flash_dir}" if flash_dir else f"sim-{interpreter}" if interpreter else "sim"
         self.keeps_flash = bool(flash_dir)
         self.interpreter = interpreter or default_interpreter()
-        source = generate(station, sim_target(self.interpreter), firmware_dir)
+        source = source or generate(station, sim_target(self.interpreter), firmware_dir)
+        self._station, self._source = station, source
         self.build_id = source.build_id
         self._running = ExitStack()
         with ExitStack() as stack:
@@ -72,6 +78,12 @@ class SimDevice(Device):
             source.write(self.code_dir)
             self.reset()
             self._files = stack.pop_all()
+
+    def twin(self) -> "SimDevice":
+        """Another interpreter with the same build, and an empty flash of its own."""
+        twin = SimDevice(self._station, self.interpreter, source=self._source)
+        twin.name = self.name
+        return twin
 
     def gone(self) -> str:
         status = self.process.poll()

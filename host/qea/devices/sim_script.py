@@ -16,16 +16,32 @@ class Script:
 
     def __init__(self) -> None:
         self._steps = bytearray()
-        self._wait_us = 0
+        self._wait_us = self._elapsed_us = 0
+
+    @property
+    def steps(self) -> bytes:
+        """Without any wait after the last one."""
+        return bytes(self._steps)
 
     def __bytes__(self) -> bytes:
-        return bytes(self._steps) + _STEP.pack(self._wait_us, field.STEP_BYTES, 0)
+        return self.steps + _STEP.pack(self._wait_us, field.STEP_BYTES, 0)
 
     def wait(self, seconds: float) -> "Script":
         self._wait_us += round(seconds * 1e6)
+        self._elapsed_us += round(seconds * 1e6)
         while self._wait_us > _LONGEST_WAIT_US:
             self._steps += _STEP.pack(_LONGEST_WAIT_US, field.STEP_BYTES, 0)
             self._wait_us -= _LONGEST_WAIT_US
+        return self
+
+    def wait_until(self, seconds: float) -> "Script":
+        """Wait until so long after the script's start, unless that has passed."""
+        return self.wait(max(0, round(seconds * 1e6) - self._elapsed_us) / 1e6)
+
+    def request(self, kind: int, payload: bytes) -> "Script":
+        """A request, which the board acts on as if a host had sent it."""
+        self._add(field.STEP_REQUEST, 1 + len(payload))
+        self._steps += bytes([kind]) + payload
         return self
 
     def send(self, data: bytes) -> "Script":
@@ -38,13 +54,22 @@ class Script:
         self._add(field.STEP_HIGH if high else field.STEP_LOW, pin)
         return self
 
-    def start(self, link: Link, *, note_edges: bool = False) -> None:
-        """Have the `sim` behind `link` act it out. It answers the next request when the script has ended."""
+    def start(self, link: Link, *, note_edges: bool = False, wholly: bool = False) -> None:
+        """Have the `sim` behind `link` act it out. It answers the next request when the script has ended.
+
+        With `wholly`, edges are noted from each pin's first level on, and no time at all is the computer's.
+        """
         assert isinstance(link.device, SimDevice)
         # The file of the script before is closed by the time that a request is answered.
         link.status()
         (link.device.code_dir / field.SCRIPT).write_bytes(bytes(self))
-        link.request(field.PLAY, bytes([note_edges]))
+        link.request(field.PLAY, bytes([field.NOTE_EDGES * (note_edges or wholly) | field.WHOLLY_SCRIPTED * wholly]))
+
+    def start_at_boot(self, device: SimDevice) -> None:
+        """Restart `device`, and have it act the script out from its first moment, as with `wholly`."""
+        (device.code_dir / field.BOOT_SCRIPT).write_bytes(bytes(self))
+        (device.code_dir / field.ANSWERS).unlink(missing_ok=True)
+        device.reset()
 
     def _add(self, kind: int, count: int) -> None:
         self._steps += _STEP.pack(self._wait_us, kind, count)
@@ -55,3 +80,11 @@ def noted_edges(device: SimDevice) -> Iterator[tuple[float, int, bool]]:
     """Each change of an output: seconds since the first script began, the pin and its level."""
     for ms, us, pin, level in struct.iter_unpack("<4I", (device.code_dir / field.EDGES).read_bytes()):
         yield ms / 1e3 + us / 1e6, pin, bool(level)
+
+
+def noted_answers(device: SimDevice) -> Iterator[bytes]:
+    """The answer to each request of the scripts."""
+    data, at = (device.code_dir / field.ANSWERS).read_bytes(), 0
+    while at < len(data):
+        yield data[at + 1 : at + 1 + data[at]]
+        at += 1 + data[at]

@@ -71,6 +71,38 @@ class Live:
     swap: bool
 
 
+def decode_live(answer: bytes) -> Live:
+    mode, flags, fault, status, time_ms, boot, oldest, following, unstored, left_ms, *rest = unpack(
+        requests.LIVE_FORMAT, answer
+    )
+    n, n_up, n_down, late, w, ts, offset, threshold, full_scale = rest[4:]
+    return Live(
+        mode=MODES.get(mode, "bench"),
+        time=EPOCH + timedelta(milliseconds=time_ms),
+        clock_set=bool(flags & requests.CLOCK_IS_SET),
+        boot=boot,
+        oldest_id=oldest,
+        next_id=following,
+        unstored=unstored,
+        ends_in_s=max(0, left_ms) / 1000 if flags & requests.RUNNING or mode == requests.MANUAL else None,
+        silent=bool(flags & requests.SILENT),
+        sentences=Sentences(*rest[:4]),
+        fault=fault,
+        status=status,
+        w=(w - codes.W_BIAS) * GRID if w else None,
+        ts=(ts - codes.TS_BIAS) / (1 << codes.TS_BITS) if ts else None,
+        n=n,
+        n_up=n_up,
+        n_down=n_down,
+        late=late,
+        offset=offset * GRID,
+        threshold=threshold * GRID,
+        full_scale=full_scale * GRID,
+        bank=int(bool(flags & requests.SECOND_BANK)),
+        swap=bool(flags & requests.SWAPPED),
+    )
+
+
 class FieldBoard:
     """The board behind `link`, whichever station file it was built from."""
 
@@ -89,35 +121,7 @@ class FieldBoard:
         """The sonic that the firmware expects."""
 
     def live(self) -> Live:
-        mode, flags, fault, status, time_ms, boot, oldest, following, unstored, left_ms, *rest = unpack(
-            requests.LIVE_FORMAT, self.link.request(requests.LIVE)
-        )
-        n, n_up, n_down, late, w, ts, offset, threshold, full_scale = rest[4:]
-        return Live(
-            mode=MODES.get(mode, "bench"),
-            time=EPOCH + timedelta(milliseconds=time_ms),
-            clock_set=bool(flags & requests.CLOCK_IS_SET),
-            boot=boot,
-            oldest_id=oldest,
-            next_id=following,
-            unstored=unstored,
-            ends_in_s=max(0, left_ms) / 1000 if flags & requests.RUNNING or mode == requests.MANUAL else None,
-            silent=bool(flags & requests.SILENT),
-            sentences=Sentences(*rest[:4]),
-            fault=fault,
-            status=status,
-            w=(w - codes.W_BIAS) * GRID if w else None,
-            ts=(ts - codes.TS_BIAS) / (1 << codes.TS_BITS) if ts else None,
-            n=n,
-            n_up=n_up,
-            n_down=n_down,
-            late=late,
-            offset=offset * GRID,
-            threshold=threshold * GRID,
-            full_scale=full_scale * GRID,
-            bank=int(bool(flags & requests.SECOND_BANK)),
-            swap=bool(flags & requests.SWAPPED),
-        )
+        return decode_live(self.link.request(requests.LIVE))
 
     def set_clock(self, time: datetime | None = None) -> None:
         """Set the board's clock to `time`, or to this computer's. It holds until the board restarts."""

@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from qea.bench.unattended.phase import check_unattended
+from qea.bench.unattended.result import LEFT_OUT, skipped
 from qea.build.firmware import Firmware
 from qea.build.images import UF2_BOARDS, stock_image
 from qea.devices.locks import WAIT_S, board_lock
@@ -27,6 +29,7 @@ from qea.station.boards import BOARDS
 CHECK_SAMPLES = 200
 INTERRUPTED = 130
 
+_UNFIT = "this board must not go to the field, so do not deploy it"
 _ATTEMPTS = 2  # a watchdog may fire between Ctrl-C and the step that takes it over
 
 
@@ -47,6 +50,8 @@ class FlashOptions:
     """For a board that another job has."""
     timeout_s: float = TIMEOUT_S
     """For any one step."""
+    unattended: bool = True
+    """Also have the board sample on its own, as on a tower."""
 
 
 def flash(
@@ -153,6 +158,7 @@ class _Job:
 
     def _leave_alone(self) -> None:
         self.note(action="unchanged", plan=("leave the board alone: it already runs this build",))
+        self.note(unattended=skipped("the board already ran this build, and was left alone"))
         with running.started(self._claim, self._options.timeout_s) as link:
             board = FieldBoard(link)
             self.note(serial_number=self.receipt.serial_number or board.serial, clock_set=board.live().clock_set)
@@ -238,9 +244,16 @@ class _Job:
             self.note(serial_number=self.receipt.serial_number or board.serial, clock_set=board.live().clock_set)
             self._begin("checking")
             result = running.short_check(link, firmware.station, options.samples, options.move_valves)
-        self.note(check=Verification(result.samples, result.mismatches, options.move_valves))
-        for aspect, reason in result.failures.items():
-            raise FirmwareError(f"the build is installed, but fails the check: {aspect}: {reason}; do not deploy it")
+            self.note(check=Verification(result.samples, result.mismatches, options.move_valves))
+            phase = LEFT_OUT
+            if options.unattended:
+                self._begin("sampling on its own")
+                phase = check_unattended(
+                    link, firmware.station, hold_shut=not options.move_valves, progress=self._progress
+                )
+        self.note(unattended=phase)
+        for aspect, reason in result.with_unattended(phase).failures.items():
+            raise FirmwareError(f"the build is installed, but fails the check: {aspect}: {reason}; {_UNFIT}")
 
     def _run(self, steps: Sequence[Step], resume: bool, progress: Progress = silent) -> list[Any]:
         port = self._claim.follow(min(RETURN_S, self._options.timeout_s))
@@ -249,6 +262,7 @@ class _Job:
     def _note_plan(self, *lines: str) -> None:
         valves = "moving" if self._options.move_valves else "held shut"
         check = f"check {self._options.samples} samples with the valves {valves}"
+        check += ", and then have it sample on its own" * self._options.unattended
         self.note(plan=(*lines, "restart, confirm the build id and set the clock", check))
 
     def _get_consent(self, risk: str, remedy: str) -> None:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
+from qea.bench.unattended.result import UnattendedResult
+
 Action = Literal["none", "unchanged", "installed", "uf2"]
 
 
@@ -36,6 +38,7 @@ class Receipt:
     clock_set: bool = False
     check: Verification | None = None
     plan: tuple[str, ...] = ()
+    unattended: UnattendedResult | None = None
 
     @property
     def verdict(self) -> Literal["pass", "fail", "error"]:

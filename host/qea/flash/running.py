@@ -82,6 +82,4 @@ def short_check(link: Link, station: Station, samples: int, move_valves: bool) -
     interval_s = math.ceil(samples / 2 / _RATE_HZ)
     short = station.model_copy(update={"quantizer": station.quantizer.model_copy(update={"interval_s": interval_s})})
     recordings = read_intervals(bundled_recording(), interval_s, ReadOptions(samples=samples))
-    result = judge(UsbFeed(link, short.settings(), paced=move_valves, hold_shut=not move_valves), short, recordings)
-    link.end()
-    return result
+    return judge(UsbFeed(link, short.settings(), paced=move_valves, hold_shut=not move_valves), short, recordings)

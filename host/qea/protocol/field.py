@@ -39,17 +39,22 @@ BUSY = 0xFF  # the bench has the valves
 LISTEN = 11  # after BEGIN: the samples come from the sonic, each with a reply as if the host had sent it
 LISTEN_FORMAT = "<II"  # first sequence number, sample period in us
 
-# Only `sim` knows these two.
+# Kind 12 is in qea.protocol.testrun. Only `sim` knows these two.
 KEEP = 13  # store the bench's running interval as a record
 KEEP_FORMAT = "<QIB"  # start and length in ms, the record's flags
 
-PLAY = 14  # act out the file SCRIPT, on a clock that only it moves. A payload of 1 has pin changes noted in EDGES
+PLAY = 14  # act out the file SCRIPT, on a clock that only it moves. A byte of flags
+NOTE_EDGES = 1  # pin changes go to the file EDGES
+WHOLLY_SCRIPTED = 2  # the pins' first levels go there too, and even latencies are taken on the script's clock
 SCRIPT = "script.bin"
+BOOT_SCRIPT = "boot-script.bin"  # if this file is there, it is acted out from the start, with both flags
 EDGES = "edges.bin"
+ANSWERS = "answers.bin"  # to the script's requests, each after a byte that counts it
 # A step of the script is three little-endian words and then its bytes: the wait before it in us, a kind, and a count.
 STEP_SIZE = 12
 STEP_BYTES = 0  # the count of bytes that arrive from the sonic
 STEP_LOW = 1  # the "count" is an input pin
 STEP_HIGH = 2
+STEP_REQUEST = 3  # the bytes are a request's kind and its payload
 MAX_STEP_BYTES = 256
 # An edge is four such words: ms and us since the first script began, pin, level.

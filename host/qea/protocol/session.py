@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections import deque
 
 import numpy as np
 
@@ -26,6 +27,8 @@ class Session:
         self.refusal: int | None = None
         self.log = bytearray()
         """The board's text: the last `MAX_LOG` bytes."""
+        self.signs: deque[int] = deque(maxlen=256)
+        """The latest data bytes that came outside any frame."""
         self._nonce = nonce
         self._number = 0
         self._header = b""
@@ -90,10 +93,13 @@ class Session:
         if piece[0] < wire.DATA:
             self.log += piece
             del self.log[:-MAX_LOG]
-        elif piece[0] >= wire.LEAD:
+        elif piece[0] < wire.LEAD:
+            self.signs.extend(piece)
+        else:
             size = frames.frame_size(piece)
             if len(piece) < size and match.end() == len(data):
                 return 0
+            self.signs.extend(piece[size:])
             message = frames.decode_control(piece[:size]) if piece[0] >= wire.CONTROL else None
             if message and message[1].startswith(self._header):
                 self._take_answer(message[0], message[1][wire.HEADER_SIZE :])

@@ -15,6 +15,8 @@ from qea.bench.check import CheckResult, judge
 from qea.bench.feed import Feed, UsbFeed
 from qea.bench.sonic_feed import open_sonic_feed
 from qea.bench.trace import Trace, open_valves
+from qea.bench.unattended.phase import check_unattended
+from qea.bench.unattended.result import UnattendedResult
 from qea.devices.base import Device
 from qea.devices.link import TIMEOUT_S, Link
 from qea.devices.naming import Address
@@ -80,7 +82,7 @@ class Dut:
         judge_latency: bool = True,
         on_trace: Callable[[Trace], None] | None = None,
     ) -> CheckResult:
-        """Do as `qea check` does, and fail the test unless the board passes.
+        """Do the streamed phase of `qea check`, and fail the test unless the board passes.
 
         It plays `recordings`, or else the first `samples` of the bundled one. Latency is judged if a valve moved,
         unless `judge_latency` is false. By way of the sonic, a board on a port needs the rig file's `sonic_port`, and
@@ -102,6 +104,22 @@ class Dut:
             result = judge(feed, self.station, played, max_latency_us=self.max_latency_us, on_trace=on_trace)
         self.link.end()
         return self.require(result, judge_latency=judge_latency)
+
+    def check_unattended(self, *, hold_shut: bool = False) -> UnattendedResult:
+        """Do the unattended phase of `qea check`, and fail the test unless the board passes."""
+        __tracebackhide__ = True
+        result = check_unattended(self.link, self.station, hold_shut=hold_shut, max_latency_us=self.max_latency_us)
+        self.new_session()
+        self._properties += [("unattended_clock", result.clock)] * bool(result.clock)
+        self._properties += [("not_checked", text) for text in result.not_checked]
+        self._properties += [("own_word", text) for text in result.own_word]
+        for name in ("samples", "records", "edges"):
+            self._record(f"unattended_{name}", getattr(result, name))
+        if result.verdict == "skipped":
+            pytest.skip(result.not_checked[0])
+        if result.failures:
+            pytest.fail("\n".join(f"{promise}: {reason}" for promise, reason in result.failures.items()))
+        return result
 
     def require(self, result: CheckResult, *, judge_latency: bool = True) -> CheckResult:
         """Record the figures of a check with their limits, and fail the test unless it passed."""

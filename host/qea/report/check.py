@@ -4,6 +4,7 @@ from rich.console import RenderableType
 
 from qea.bench.check import CheckResult
 from qea.bench.compare import Flux, Mismatch
+from qea.report import unattended
 from qea.report.data import plain
 from qea.report.text import counted, number, table
 from qea.report.verdict import banner, device_line, failure_lines, spread_line
@@ -21,6 +22,7 @@ def terminal(result: CheckResult) -> list[RenderableType]:
     if rows := flux_rows(result):
         parts += [table(flux_header(result), rows), METHOD_ERROR]
     parts += failure_lines(result)
+    parts += [f"  also {promise}: {reason}" for promise, reason in list(result.unattended.failures.items())[1:]]
     if result.first_mismatch:
         mismatch = result.first_mismatch
         parts += ["", mismatch_title(mismatch), table(MISMATCH_HEADER, mismatch_rows(mismatch), left=2)]
@@ -29,7 +31,8 @@ def terminal(result: CheckResult) -> list[RenderableType]:
 
 def headline(result: CheckResult) -> str:
     if result.passed:
-        return f"all {result.samples:,} valve decisions equal the float reference's"
+        alone = ", and the board samples rightly on its own" * (result.unattended.verdict == "pass")
+        return f"all {result.samples:,} valve decisions equal the float reference's{alone}"
     return "wrong: " + ", ".join(result.failures)
 
 
@@ -48,7 +51,7 @@ def facts(result: CheckResult) -> list[tuple[str, str]]:
         rows.append(("round trip", spread_line(result.round_trip_us)))
     if result.link_recoveries:
         rows.append(("link", f"recovered {result.link_recoveries} times from lost or late frames"))
-    return rows
+    return rows + unattended.facts(result.unattended)
 
 
 def flux_header(result: CheckResult) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from qea.bench.timing import Tally
 from qea.bench.trace import Trace
 from qea.method import Floats
 from qea.report.check import scalar_title
+from qea.report.pins_plot import pins_figure
 from qea.report.plots import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
 
 EXCERPT_S = 8
@@ -52,6 +53,7 @@ class CheckPlots:
             "decisions": self._decisions(self._excerpt) if self._excerpt else None,
             "latency": self._latency(result) if self._latencies.count else None,
             "flux": self._cumulative_flux(result) if self._steps else None,
+            "pins": pins_figure(result.unattended.excerpt) if result.unattended.excerpt else None,
         }
 
     def _take_excerpt(self, trace: Trace) -> None:

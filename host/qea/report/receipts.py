@@ -11,6 +11,7 @@ from rich.text import Text
 
 from qea.files import write_file
 from qea.flash.receipt import Receipt
+from qea.report import unattended
 from qea.report.data import json_text, plain
 from qea.report.text import printable, table
 
@@ -25,7 +26,8 @@ def document(receipts: Sequence[Receipt], dry_run: bool) -> dict[str, Any]:
     """The worst board gives the verdict."""
     worst = max(receipts, key=lambda receipt: receipt.exit_status)
     boards = [receipt_document(receipt) for receipt in receipts]
-    return {"verdict": worst.verdict, "message": worst.message, "dry_run": dry_run, "boards": boards}
+    summary = {"verdict": worst.verdict, "message": worst.message, "dry_run": dry_run}
+    return {**summary, "unattended": plain(worst.unattended), "boards": boards}
 
 
 def write_receipt(receipt: Receipt, folder: Path) -> Path:
@@ -53,6 +55,7 @@ def terminal(receipt: Receipt, dry_run: bool) -> list[RenderableType]:
         rows += [
             ("build before", receipt.previous_build_id or "none"),
             ("check", f"{receipt.check.samples:,} samples are bit-exact, with the valves {valves}"),
+            *(unattended.facts(receipt.unattended) if receipt.unattended else ()),
         ]
     else:
         rows.append(("check", "none: the board was left alone; --force installs and checks it again"))

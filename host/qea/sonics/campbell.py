@@ -59,7 +59,7 @@ def ec100_binary(samples: Samples) -> Playback:
         b"\xff" * 8 + bytes(24),  # as an EC100 without its analyzer sends them
         packed(samples.index, "<u4"),
     )
-    return samples.carried(frames(join(body, packed(_signature(body), "<u2"), b"\x55\xaa")), 57, winds, ts)
+    return samples.carried(frames(join(body, packed(signature(body), "<u2"), b"\x55\xaa")), 57, winds, ts)
 
 
 def _text(samples: Samples, rest: Rows) -> Playback:
@@ -68,11 +68,12 @@ def _text(samples: Samples, rest: Rows) -> Playback:
     temperature = unless(decimal(ts, 2, 5), samples.no_ts, b"NAN")
     diagnostic = decimal(np.where(samples.failed, _LOW_AMPLITUDE, 0), 1)
     body = join(u, b",", v, b",", w, b",", temperature, b",", diagnostic, b",", rest)
-    rows = join(body, b",", hexadecimal(_signature(body, text=True), 4, b"0123456789abcdef"), b"\r\n")
+    rows = join(body, b",", hexadecimal(signature(body, text=True), 4, b"0123456789abcdef"), b"\r\n")
     return samples.carried(lines(rows), lengths(rows) - 3, winds / 100_000, ts / 100_000)
 
 
-def _signature(rows: Rows, text: bool = False) -> Integers:
+def signature(rows: Rows, text: bool = False) -> Integers:
+    """The 16-bit signature of each row. In a row of text, NUL is no part of it."""
     high = low = np.full(len(rows), 0xAA, np.uint8)
     for column in np.ascontiguousarray(rows.T):
         used = column != 0 if text else True

@@ -69,6 +69,11 @@ class Instrument:
         return _FORMATS[self.sonic.model].delay_s(self.sonic)
 
     @property
+    def has_counter(self) -> bool:
+        """Whether it numbers its sentences, so that a gap can be counted without a clock."""
+        return self.sonic.model.startswith("campbell")
+
+    @property
     def wire_s(self) -> float:
         """From the first byte of a typical sentence to the end of the last byte needed to accept it."""
         u, v, w, ts = np.array([[-2.5], [1.5], [0.25], [20.0]])

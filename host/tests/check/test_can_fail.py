@@ -52,7 +52,9 @@ def test_a_wrong_decision_is_found_with_its_cause(check_broken, fault):
 
 
 def test_a_count_off_by_one_fails_the_counts_and_the_flux(check_broken):
-    result = check_broken("interval.py", "_usable(), s[COUNTS + UP],", "_usable(), s[COUNTS + UP] + 1,", "--json").json
+    result = check_broken(
+        "interval.py", "_usable(), s[COUNTS + UP],", "_usable(), s[COUNTS + UP] + 1,", "--no-unattended", "--json"
+    ).json
     assert list(result["failures"]) == ["counts", "flux"] and result["mismatches"] == 0
     assert "n_up" in result["failures"]["counts"]
 

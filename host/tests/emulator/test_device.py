@@ -34,7 +34,8 @@ def test_real_wind_is_bit_exact_across_an_interval_and_a_wrap_of_the_ticks(versi
     short, samples = station(quantizer={"interval_s": 40}), 2000 if version == DEFAULT_VERSION else 1000
     with open_emulator(short, image=image_path(version)) as device:
         start = device.now()
-        result = check(device, short, read_intervals(bundled_recording(), 40, ReadOptions(samples=samples)))
+        recordings = read_intervals(bundled_recording(), 40, ReadOptions(samples=samples))
+        result = check(device, short, recordings, unattended=False)
         assert start + 0.1 < WRAP_AFTER_S < device.now() - 0.1
     assert (result.failures, result.device.micropython, result.latency_us.clock) == ({}, version, "emulated")
     assert [interval.n for interval in result.intervals] == [800] * (samples // 800) + [samples % 800]
@@ -48,7 +49,7 @@ def test_the_right_report_with_the_wrong_pin_fails(qea, tmp_path):
     with open_emulator(Station(), image=image_path(), firmware_dir=firmware) as device:
         assert begun(device).stream(UP).replies.levels[0] == wire.UP_LEVEL
         assert device.pico.level(7)
-        assert "valves" in check(device, Station(), [wind(60)]).failures
+        assert "valves" in check(device, Station(), [wind(60)], unattended=False).failures
 
 
 def test_one_stall_of_2_ms_fails(qea, tmp_path):
@@ -59,7 +60,7 @@ def test_one_stall_of_2_ms_fails(qea, tmp_path):
     (firmware / "quantizer.py").write_text(
         text.replace("import micropython\n", "import micropython\nimport time\nfrom slots import COUNTS\n")
     )
-    options = ["--firmware", firmware, "--image", image_path(), "--samples", 100, "--json"]
+    options = ["--firmware", firmware, "--image", image_path(), "--samples", 100, "--no-unattended", "--json"]
     outcome = qea("check", "--device", "pico-emu", *options)
     assert (outcome.status, list(outcome.json["failures"])) == (1, ["latency"])
     assert outcome.json["latency_us"]["p50"] < 1000 < outcome.json["latency_us"]["max"]
@@ -114,7 +115,7 @@ def test_set_and_clear_registers_with_every_option(monkeypatch):
     recording = dataclasses.replace(wind(60), u=wind(60, 2).w + 3, v=wind(60, 3).w)
     with open_emulator(wired, image=image_path()) as device:
         assert all(edge.level for edge in device.pico.edges if edge.pin != 7), "a valve opened at the start"
-        assert check(device, wired, [recording]).passed
+        assert check(device, wired, [recording], unattended=False).passed
         begun(device).stream(np.concatenate([UP, DOWN]), np.zeros(2), np.zeros(2))
         assert [edge[1:] for edge in device.pico.edges] == [(7, True), (28, True), (3, False), (7, False)]
         device.pico.usb.write(encode_samples(0, UP, (UP, UP)).tobytes()[:-1])

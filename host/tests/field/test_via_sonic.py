@@ -15,7 +15,7 @@ def check(qea, tmp_path):
         station = tmp_path / "station.toml"
         station.write_text(f"quantizer.interval_s = 20\n{settings}")
         limits = ["--samples", samples, "--max-latency-us", NO_LIMIT]
-        return qea("check", "--via", "sonic", "--station", station, *limits, "--json", *options)
+        return qea("check", "--via", "sonic", "--station", station, *limits, "--no-unattended", "--json", *options)
 
     return run
 

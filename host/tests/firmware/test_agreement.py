@@ -41,7 +41,7 @@ intervals = st.lists(st.tuples(speeds, speeds, speeds), min_size=1, max_size=40)
 
 
 def exact(device, settings, recordings):
-    result = check(device, settings, recordings)
+    result = check(device, settings, recordings, unattended=False)
     assert {aspect: why for aspect, why in result.failures.items() if aspect != "latency"} == {}
     return result
 

@@ -19,10 +19,12 @@ def test_flash_check_and_flash_again_over_the_running_firmware(qea):
     readme = {words[0]: words for words in readme_commands() if any("pico" in word for word in words)}
     assert list(readme) == ["emulate", "flash", "log"] and qea("init", "tower.toml").status == 0
 
+    briefly = ["--samples", 40, "--no-unattended", "--json"]
+
     def flash_and_check(_, station, *options):
-        flashed = qea("flash", station, *options, "--samples", 20, "--json")
+        flashed = qea("flash", station, *options, "--samples", 20, "--no-unattended", "--json")
         assert flashed.status == 0, flashed.err
-        checked = qea("check", "--station", station, "--device", board.port, "--samples", 40, "--json").json
+        checked = qea("check", "--station", station, "--device", board.port, *briefly).json
         (receipt,) = flashed.json["boards"]
         assert (checked["verdict"], checked["device"]["build_id"]) == ("pass", receipt["build_id"])
         assert checked["latency_us"]["clock"] == "board"

@@ -20,11 +20,11 @@ def live(flash, edges):
     import board
     import store
 
-    write = store._write
+    write = store.Store._write
 
-    def noted_write(record):
+    def noted_write(self, record):
         print("begun", record.hex())
-        write(record)
+        write(self, record)
         print("finished", record.hex())
 
     def on_edge(pin, level):
@@ -34,9 +34,9 @@ def live(flash, edges):
             flash.powered = False
             raise CUT
 
-    store._write, machine.on_edge = noted_write, on_edge
+    store.Store._write, machine.on_edge = noted_write, on_edge
     flash.mount()
-    board.play(False)
+    board.play(0)
     app.main()
 
 

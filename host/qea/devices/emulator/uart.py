@@ -16,7 +16,8 @@ _IFLS, _IMSC, _RIS, _MIS, _ICR = 0x34, 0x38, 0x3C, 0x40, 0x44
 _RX_EMPTY, _RX_FULL, _TX_EMPTY = 0x10, 0x40, 0x80
 _RX_LEVEL, _RX_TIMEOUT, _RX_OVERRUN = 0x10, 0x40, 0x400
 _FRAMING_ERROR, _OVERRUN_ERROR = 0x100, 0x800
-_FIFOS_ON, _RECEIVING = 0x10, 0x201
+_FIFOS_ON, _RECEIVING, _LOOPBACK = 0x10, 0x201, 0x80
+_OWN_TX = -1  # in place of a pin, for bytes that come through the loopback
 _LEVELS = (4, 8, 16, 24, 28, 28, 28, 28)
 _BITS = 10  # start, eight data bits, stop
 _BAUD_TOLERANCE = 0.03
@@ -84,7 +85,9 @@ class Uart:
         return self._registers.get(offset, 0)
 
     def write(self, offset: int, value: int) -> None:
-        if offset == _DR:
+        if offset == _DR and self._registers[_CR] & _LOOPBACK:
+            self.receive(_OWN_TX, bytes([value & 0xFF]), self.baud, 0)
+        elif offset == _DR:
             self.sent.append(value & 0xFF)
         elif offset == _ICR:
             self._set_raised(self._raised & ~value)
@@ -114,8 +117,11 @@ class Uart:
         _, pin, word = self._wire.popleft()
         if self._wire:
             self._arriving.at(self._wire[0][0])
-        listening = self._registers[_CR] & _RECEIVING == _RECEIVING and self._chip.function(pin) == _UART_FUNCTION
-        if not listening or not self.baud:
+        if self._registers[_CR] & _LOOPBACK:
+            connected = pin == _OWN_TX
+        else:
+            connected = pin != _OWN_TX and self._chip.function(pin) == _UART_FUNCTION
+        if not (connected and self.baud and self._registers[_CR] & _RECEIVING == _RECEIVING):
             return
         self._timeout.after(round(32e9 / self.baud))
         if len(self._fifo) >= self._depth:

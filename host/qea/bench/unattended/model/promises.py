@@ -1,0 +1,21 @@
+"""The figures that docs/field.md promises."""
+
+from qea.station import Station
+
+SILENCE_PERIODS = 1.5  # the valves shut after so long without a sample
+DAMAGE_PERIODS = 7 / 8  # a damaged sentence that comes so long after a sample stands in the next one's place
+RESYNC_PERIODS = 4  # a parser may need these to find its place after bytes were lost
+ENABLE_S = 0.04  # the enable input must be steady for so long
+HOUSEKEEPING_S = 0.5  # a board sees to its LED so often, and looks at its enable input at least so often
+LEAP = 1 / 20  # of an interval; a smaller step of the clock is a correction
+LATE_US = 1000  # a record counts a sample as late beyond this
+BOOT_S = 3.0
+
+
+def banks(station: Station) -> int:
+    return 1 if station.field.bank_pin is None else 2
+
+
+def turns(station: Station) -> int:
+    """After so many sampled intervals, banks and channels are as they were."""
+    return banks(station) * (2 * station.field.swap_every or 1)

@@ -1,0 +1,232 @@
+"""Running the unattended phase on any device, and judging it."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from datetime import timedelta
+from typing import Literal
+
+from qea.bench.timing import MAX_LATENCY_US
+from qea.bench.unattended import compare
+from qea.bench.unattended.compare import Fault, Pin
+from qea.bench.unattended.events import Event, Start, Stop
+from qea.bench.unattended.model import Board, Prediction, predict
+from qea.bench.unattended.players import BoardPlayer, EmulatorPlayer, Observed, Player, SimPlayer
+from qea.bench.unattended.result import Excerpt, UnattendedResult, skipped
+from qea.bench.unattended.script import write_script
+from qea.devices.link import Link, UnknownRequestError
+from qea.devices.sim import SimDevice
+from qea.errors import FirmwareError, RigError
+from qea.field.board import FieldBoard, Live
+from qea.field.record import Record
+from qea.progress import Progress, silent
+from qea.protocol import testrun
+from qea.sonics.cases import CASES
+from qea.sonics.delay import delay_budget
+from qea.station import Station
+
+_EXCERPT_PERIODS = 12
+_SIDE_EFFECTS = ("marker", "led", "status", "flux")  # other faults break these too, so those are named first
+
+
+def check_unattended(
+    link: Link,
+    station: Station,
+    *,
+    hold_shut: bool = False,
+    max_latency_us: float = MAX_LATENCY_US,
+    progress: Progress = silent,
+) -> UnattendedResult:
+    """Have the board behind `link` sample a script on its own, and judge its outputs and records.
+
+    The valves are shut afterwards, and the board samples for its station again. The emulated Pico is restarted on
+    the way, which ends the session of `link`.
+    """
+    device = link.device
+    with ExitStack() as stack:
+        if isinstance(device, SimDevice):  # a script stops sim's clock for good, so another interpreter plays it
+            link = Link(stack.enter_context(device.twin()))
+        player: Player
+        if hold_shut or device.clock not in ("host", "emulated"):
+            player = BoardPlayer(link, station, hold_shut)
+        elif isinstance(device, SimDevice):
+            player = SimPlayer(link, station)
+        else:
+            player = EmulatorPlayer(link, station, max_latency_us)
+        try:
+            return _Phase(player, station, hold_shut, max_latency_us).run(progress)
+        except RigError as error:
+            if isinstance(device, SimDevice):  # nothing but the firmware can be at fault
+                reason = str(error).removeprefix(f"{device.name}: ").partition(";")[0]
+                raise FirmwareError(f"{device.name}: the firmware hangs or fails on its own: {reason}") from error
+            raise
+
+
+class _Phase:
+    def __init__(self, player: Player, station: Station, hold_shut: bool, max_latency_us: float) -> None:
+        self._player, self._station, self._hold_shut = player, station, hold_shut
+        self._on_board, self._on_sim = isinstance(player, BoardPlayer), isinstance(player, SimPlayer)
+        self._max_latency_us = 0 if self._on_sim else max_latency_us
+        self._seen = Observed()
+
+    def run(self, progress: Progress) -> UnattendedResult:
+        player, station = self._player, self._station
+        script = write_script(
+            station, player.timing, restart=not self._on_board, thorough=self._on_sim, hold_shut=self._hold_shut
+        )
+        stop = next(index for index, event in enumerate(script) if isinstance(event, Stop))
+        first, after_restart = script[: stop + 1], script[stop + 1 :]
+
+        # From here until END the board does not sample for its station, so what it reports can be compared.
+        settings = station.settings()
+        player.link.begin(settings.parameters(0, settings.initial_sigma_w), 2, station.sonic.rate_hz, hold_shut=True)
+        board = FieldBoard(player.link)
+        found, found_at = board.live(), player.link.device.now()
+        try:
+            self._open(testrun.ERASE)
+        except UnknownRequestError:
+            player.link.end()
+            return skipped("this firmware is from before the unattended phase; build it from today's source")
+        player.play(first, self._seen, progress)
+        if after_restart:
+            player.link.end()
+            left = board.live()
+            self._open()
+            player.play(after_restart, self._seen, progress)
+            self._open()
+        records = list(FieldBoard(player.link).records())
+        player.link.request(testrun.TEST, bytes([testrun.CLOSE]))
+        if not after_restart:
+            left = board.live()
+        elif found.clock_set:
+            FieldBoard(player.link).set_clock(found.time + timedelta(seconds=player.link.device.now() - found_at))
+        player.link.end()
+
+        build, by_id = player.link.identity.build_id, {record.id: record for record in records}
+        model = predict(
+            station, player.timing, self._seen.events, Board(board.serial, build, self._max_latency_us, by_id)
+        )
+        return self._judge(model, records, _left_as_found(found, left, first[-1].time))
+
+    def _open(self, flags: int = 0) -> None:
+        self._player.link.take_valves()
+        self._player.link.request(testrun.TEST, bytes([testrun.OPEN, flags | testrun.HOLD_SHUT * self._hold_shut]))
+
+    def _judge(self, model: Prediction, records: Sequence[Record], left: Iterator[Fault]) -> UnattendedResult:
+        seen, timing = self._seen, self._player.timing
+        delay_s = delay_budget(self._station).queue_ms / 1000
+        pins = {name: Pin(name, model.moves, _judged(seen, name, model)) for name in self._player.outputs}
+        fluxes = list(compare.heat_fluxes(records, model, pins, timing))
+        pin_faults = list(compare.pin_faults(pins, model, timing, delay_s))
+        faults = [
+            *pin_faults,
+            *compare.held_faults(seen),
+            *(compare.led_faults(pins["led"], model, timing) if "led" in pins else ()),
+            *compare.record_faults(records, model),
+            *compare.status_faults(model),
+            *(compare.count_faults(seen) if self._on_sim else ()),
+            *(
+                Fault("flux", each.ended, f"record {each.record.id} gives a heat flux of {board}, and not {expected}")
+                for each, board, expected in fluxes
+                if board != expected
+            ),
+            *left,
+        ]
+        faults.sort(key=lambda fault: (fault.promise in _SIDE_EFFECTS, fault.time))
+        promises = {"records", "status", "left_as_found"} | ({"bank", "marker", "led"} & pins.keys())
+        not_checked = list(self._not_checked(model, bool(fluxes)))
+        if any(fault.promise not in ("bank", "marker") for fault in pin_faults):
+            not_checked.insert(0, "the valves after their first wrong move")
+        else:
+            promises |= {"timing", *(move.promise for move in model.moves if move.promise not in ("bank", "marker"))}
+        promises |= {name for name, judged in (("flux", fluxes), ("held_shut", self._hold_shut)) if judged}
+        checks: dict[str, str | None] = {}
+        for fault in faults:
+            checks.setdefault(
+                fault.promise, f"at {fault.time:.3f} s{_after_restart(seen.events, fault)}, {fault.reason}"
+            )
+        clock: Literal["script", "emulated", "board"]
+        clock = "board" if self._on_board else "script" if self._on_sim else "emulated"
+        return UnattendedResult(
+            verdict="fail" if faults else "pass",
+            samples=model.samples,
+            records=len(records),
+            edges=sum(len(pin.times) for pin in pins.values()),
+            seconds=round(seen.events[-1].time, 3),
+            clock=clock,
+            checks=checks | dict.fromkeys(sorted(promises - checks.keys())),
+            not_checked=tuple(not_checked),
+            own_word=tuple(self._own_word()),
+            excerpt=_excerpt(pins, faults[0].time, timing.period_s) if faults else None,
+        )
+
+    def _not_checked(self, model: Prediction, has_flux: bool) -> Iterator[str]:
+        player, station = self._player, self._station
+        if self._on_sim or isinstance(player.link.device, SimDevice):
+            yield "a chip's own code, UART, flash and speed: this is an interpreter on the computer"
+        if isinstance(player, BoardPlayer):
+            yield "a restart"
+            yield "the sonic's pin and its wire" + ("" if player.loopback else ", and the UART")
+            if self._hold_shut:
+                yield "the pins of the valves" + " and the bank" * ("bank" in player.outputs) + ": they were held"
+            if station.field.enable_pin is not None:
+                yield "the enable input's pin: the board was told its level"
+            if station.valves.marker_pin is not None:
+                yield "the marker output"
+            if not math.isclose(player.timing.period_s, 1 / station.sonic.rate_hz, rel_tol=1e-4):
+                yield f"the sonic's own rate: the board played it at {1 / player.timing.period_s:.3g} Hz"
+        if not self._on_sim:
+            yield "an interval of the station's own length, a full ring of records, and the format's rarer sentences"
+        if CASES[station.sonic.model].flagged(0, lambda: 0) is None:
+            yield "a flagged sample with a valid wind: this format has no flag"
+        for swap in {False, bool(station.field.swap_every)}:
+            sampled = [each.record for each in model.intervals if each.record.mode == "sampling"]
+            if not any(record.n_up and record.n_down for record in sampled if record.swap == swap):
+                yield f"both directions{' with the channels swapped' * swap}: the script's wind opened too few valves"
+        if not has_flux:
+            yield "a flux: no interval filled both reservoirs"
+
+    def _own_word(self) -> Iterator[str]:
+        if self._on_board:
+            late_ms = 1000 * self._player.timing.late_s
+            yield f"every level and time: the board logs its own outputs, to within {late_ms:.0f} ms"
+        if not self._on_sim:
+            yield "the latencies in its records"
+
+
+def _judged(seen: Observed, output: str, model: Prediction) -> list[tuple[float, str, bool]]:
+    """An output's edges. The bank output is the station's until a start has set it, and again after a stop."""
+    edges = [edge for edge in seen.edges if edge[1] == output]
+    if output != "bank":
+        return edges
+    whole = Pin(output, [], edges)
+    for start in model.starts:
+        edges = [edge for edge in edges if not start.low <= edge[0] <= start.high]
+        edges.append((start.high, output, whole.level(start.high)))
+    return sorted(edges, key=lambda edge: edge[0])
+
+
+def _left_as_found(found: Live, left: Live, time: float) -> Iterator[Fault]:
+    for name in ("boot", "oldest_id", "next_id", "clock_set", "swap"):
+        if (before := getattr(found, name)) != (after := getattr(left, name)):
+            yield Fault("left_as_found", time, f"the test changed the station's {name} from {before} to {after}")
+    if not timedelta(0) <= left.time - found.time <= timedelta(seconds=time, hours=1):
+        yield Fault("left_as_found", time, f"the test moved the station's clock from {found.time} to {left.time}")
+
+
+def _after_restart(events: Sequence[Event], fault: Fault) -> str:
+    restarted = any(isinstance(event, Start) and event.power_on and event.time <= fault.time for event in events)
+    return ", after the restart" * restarted
+
+
+def _excerpt(pins: Mapping[str, Pin], time: float, period_s: float) -> Excerpt:
+    start, end = time - _EXCERPT_PERIODS * period_s, time + _EXCERPT_PERIODS * period_s
+
+    def levels(changes: Sequence[float]) -> tuple[tuple[float, bool], ...]:
+        moments = [start, *(change for change in changes if start < change < end), end]
+        first = sum(change <= start for change in changes)
+        return tuple((moment, (first + min(at, len(moments) - 2)) % 2 == 1) for at, moment in enumerate(moments))
+
+    shown = {name: pin for name, pin in pins.items() if name != "led"}
+    expected = {name: levels([move.when.low for move in pin.expected]) for name, pin in shown.items()}
+    return Excerpt(time, expected, {name: levels(pin.times) for name, pin in shown.items()})

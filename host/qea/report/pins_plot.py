@@ -1,0 +1,28 @@
+"""Expected against observed outputs, around the moment at which the unattended phase first failed."""
+
+from matplotlib.figure import Figure
+
+from qea.bench.unattended.result import Excerpt
+from qea.report.plots import BLUE, GREY, RED, new_figure
+
+_LANE = 1.5  # from one output's low level to the next one's
+
+
+def pins_figure(excerpt: Excerpt) -> Figure:
+    """A lane for each output, as a logic analyzer draws them. A valve's lane is high while it is open."""
+    figure, (axes,) = new_figure(height=1.4 + 0.55 * len(excerpt.expected))
+    lows = {name: -_LANE * index for index, name in enumerate(excerpt.expected)}
+    for name, low in lows.items():
+        first = low == 0
+        times, levels = zip(*excerpt.expected[name], strict=True)
+        highs = [low + level for level in levels]
+        axes.fill_between(times, low, highs, step="post", color=GREY, alpha=0.3, lw=0, label="expected" * first)
+        times, levels = zip(*excerpt.observed[name], strict=True)
+        axes.step(times, [low + level for level in levels], where="post", color=BLUE, label="observed" * first)
+    axes.axvline(excerpt.time_s, color=RED, linestyle="--", label="first failure")
+    axes.set_yticks([low + 0.5 for low in lows.values()], list(lows))
+    axes.grid(False, axis="y")
+    axes.margins(x=0)
+    axes.set_xlabel("seconds since the unattended phase began")
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    return figure

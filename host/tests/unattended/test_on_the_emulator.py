@@ -1,0 +1,91 @@
+"""The unattended phase on the emulated Pico: at its pins, and through USB alone as on a real board."""
+
+import os
+import tomllib
+
+import pytest
+
+from qea.bench.unattended.events import Plan, Start
+from qea.bench.unattended.phase import check_unattended
+from qea.devices.emulator import open_emulator
+from qea.devices.link import Link
+from qea.field.board import FieldBoard
+from qea.protocol import field, testrun
+from qea.station import Station
+from support.bench import broken_firmware
+from support.emulator import image_path, served
+from support.field import NOON, sentences
+from support.unattended import BUGS, TOWER
+
+pytestmark = pytest.mark.slow
+FAST = "sonic.baud = 115200\n"  # the emulator is slowest while a byte is on its way
+ANY_BYTE = "uart_rp2.py", "    if byte == expect:", "    if byte >= 0:"
+
+
+def site(text):
+    return Station.model_validate(tomllib.loads(FAST + text))
+
+
+@pytest.mark.parametrize(
+    ("text", "version"),
+    [(TOWER, "1.28.0"), ('sonic.model = "campbell-csat3"\nvalves.active_high = false', "1.25.0")],
+    ids=["everything", "binary"],
+)
+def test_the_firmware_passes_at_the_pins_and_gets_its_clock_back_after_the_restart(text, version):
+    with open_emulator(site(text), image=image_path(version)) as device:
+        FieldBoard(link := Link(device)).set_clock(NOON)
+        set_at, result = device.now(), check_unattended(link, site(text))
+        live, elapsed = FieldBoard(Link(device)).live(), device.now() - set_at
+    assert (result.verdict, result.failures, result.clock) == ("pass", {}, "emulated")
+    assert (device.pico.resets, live.next_id, live.clock_set) == (1, 1, True)
+    assert (live.time - NOON).total_seconds() == pytest.approx(elapsed, abs=0.2)
+
+
+def test_a_chip_that_switches_on_any_byte_fails(qea, tmp_path):
+    (tmp_path / "station.toml").write_text(FAST)
+    options = ["--station", tmp_path / "station.toml", "--firmware", broken_firmware(tmp_path, *ANY_BYTE)]
+    outcome = qea("check", "--device", "pico-emu", "--image", image_path(), "--samples", 20, *options, "--json")
+    assert (outcome.status, list(outcome.json["failures"])) == (1, ["unattended"])
+    assert "a sentence with a bad checksum must collect no air" in outcome.json["failures"]["unattended"]
+
+
+def test_through_its_own_loopback_a_board_passes_within_a_minute_and_moves_no_valve():
+    station = site(TOWER)
+    with open_emulator(station, image=image_path()) as device:
+        device.pico.edges.clear()
+        started, result = device.now(), check_unattended(Link(device), station, hold_shut=True)
+        assert device.now() - started < 60
+    assert (result.verdict, result.failures, result.clock) == ("pass", {}, "board")
+    assert "the sonic's pin and its wire" in result.not_checked
+    assert {edge.pin for edge in device.pico.edges} == {7, 25}
+
+
+def test_a_board_whose_bench_has_gone_goes_back_to_its_station_by_itself():
+    station = site("")
+    with open_emulator(station, image=image_path()) as device:
+        link, pico = Link(device), device.pico
+        link.request(testrun.TEST, bytes([testrun.OPEN, testrun.ERASE | testrun.HOLD_SHUT]))
+        link.request(*Start(0, Plan(interval_ms=500, length_s=1)).message())
+        for seconds, opens in ((1, False), (field.BENCH_LEASE_MS / 1000 + 1, True)):
+            pico.run_for(seconds)
+            pico.run_to(pico.send_serial(1, sentences(station, [3]).sentences[0], 115200)[-1] + 0.001)
+            assert pico.level(2) == opens
+        live = FieldBoard(link).live()
+    assert (live.next_id, live.n_up) == (1, 1) and live.ends_in_s > 1790
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
+def test_flashing_a_blank_pico_refuses_the_reversed_firmware(qea, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("QEA_LOCK_DIR", str(tmp_path))
+    (tmp_path / "tower.toml").write_text(FAST)
+    firmware = broken_firmware(tmp_path, *BUGS["reversed"].change)
+    with served("--blank") as board:
+        options = ["--device", board.port, "--firmware", firmware, "--samples", 20, "--json"]
+        outcome = qea("flash", "tower.toml", "--move-valves", *options)
+    (receipt,) = outcome.json["boards"]
+    assert (outcome.status, receipt["check"]["mismatches"]) == (1, 0), outcome.err
+    assert "an updraft, so the up valve should be open, but the down valve is" in receipt["message"]
+    assert "must not go to the field" in outcome.err
+    assert receipt["unattended"]["own_word"] and "a restart" in receipt["unattended"]["not_checked"]
+    assert receipt["unattended"]["checks"]["records"] is None

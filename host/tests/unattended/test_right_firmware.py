@@ -1,0 +1,79 @@
+"""The firmware as it is passes, whatever the station file says."""
+
+import random
+import tomllib
+
+import pytest
+
+from qea.bench.unattended.phase import check_unattended
+from qea.devices.link import Link
+from qea.devices.sim import SimDevice
+from qea.station import Station
+from support.sonics import MODELS
+from support.unattended import OPTIONS, TOWER
+
+
+def run(text, interpreter=None, **options):
+    station = Station.model_validate(tomllib.loads(text))
+    with SimDevice(station, interpreter) as device:
+        result = check_unattended(Link(device), station, **options)
+    assert (result.verdict, result.failures) == ("pass", {}), text
+    return result
+
+
+@pytest.mark.parametrize("options", ["", TOWER], ids=["bare", "everything"])
+@pytest.mark.parametrize("model", MODELS)
+def test_every_sonic_with_and_without_every_option(model, options):
+    result = run(f'{options}sonic.model = "{model}"')
+    assert {"valves", "silence", "faults", "intervals", "timing", "records", "flux", "manual"} <= result.checks.keys()
+    assert ({"swap", "bank", "enable", "led", "marker"} <= result.checks.keys()) == bool(options)
+    assert [text for text in result.not_checked if "chip" not in text and "has no flag" not in text] == []
+
+
+@pytest.mark.parametrize("option", OPTIONS)
+def test_each_option_alone(option):
+    run(OPTIONS[option])
+
+
+def test_a_32_bit_interpreter():
+    run(TOWER, "wasi")
+
+
+def unusual_station(seed):
+    choices = {
+        "sonic.rate_hz": [1, 4, 10, 12.5, 25, 32, 50, 60, 100],
+        "sonic.max_w": [0.5, 1, 5, 30],
+        "valves.vent_pin": [6],
+        "valves.active_high": ["false"],
+        "field.delay_ms": [0.5, 20, 50, 100, 333, 1302, 2000],
+        "field.bank_pin": [8],
+        "field.swap_every": [1, 3, 64],
+        "field.enable_pin": [9],
+        "field.enable_high": ["false"],
+        "field.led_pin": [25],
+        "field.watchdog_s": [2],
+        "quantizer.diffusion": ['"single"', '"none"'],
+        "quantizer.interval_s": [1, 20, 3600],
+        "quantizer.initial_sigma_w": [0.01, 3],
+    }
+    chance = random.Random(seed)
+    lines = [f"{key} = {chance.choice(values)}" for key, values in choices.items() if chance.random() < 0.6]
+    return "\n".join([f'sonic.model = "{MODELS[seed % len(MODELS)]}"', "sonic.baud = 115200", *lines])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_unusual_stations(seed):
+    run(unusual_station(seed))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_through_usb_alone_it_takes_under_a_minute_and_says_what_it_could_not_see(seed):
+    result = run(unusual_station(seed), hold_shut=True)
+    assert result.clock == "board" and result.seconds < 60
+    assert "a restart" in result.not_checked and any("were held" in text for text in result.not_checked)
+    assert "the board logs its own outputs" in result.own_word[0]
+
+
+def test_a_station_whose_valves_the_wind_cannot_open_is_told_so():
+    result = run("quantizer.min_sigma_w = 30\nsonic.max_w = 0.1")
+    assert "flux" not in result.checks and any(text.startswith("both directions") for text in result.not_checked)

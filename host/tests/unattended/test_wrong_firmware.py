@@ -1,0 +1,75 @@
+"""One-line bugs that only a tower would show. Each fails `qea check` with exit 1, and a reason that names it."""
+
+import re
+
+import pytest
+
+from qea.bench.unattended.phase import check_unattended
+from qea.devices.link import Link
+from qea.devices.sim import SimDevice
+from qea.report.pins_plot import pins_figure
+from qea.station import load_station
+from support.bench import NO_LIMIT, broken_firmware
+from support.unattended import BUGS, TOWER
+
+
+@pytest.fixture
+def tower(tmp_path):
+    path = tmp_path / "tower.toml"
+    path.write_text(TOWER)
+    return path
+
+
+@pytest.fixture
+def check_broken(qea, tower, tmp_path):
+    def run(bug, *options):
+        firmware = broken_firmware(tmp_path, *BUGS[bug].change)
+        limits = ["--samples", 300, "--max-latency-us", NO_LIMIT]
+        return qea("check", "--station", tower, "--firmware", firmware, *limits, *options)
+
+    return run
+
+
+@pytest.mark.parametrize("bug", BUGS)
+def test_each_fails_on_sim_and_is_named(check_broken, bug):
+    outcome = check_broken(bug, "--json")
+    assert (outcome.status, outcome.json["verdict"]) == (1, "fail")
+    if BUGS[bug].promise is None:
+        assert re.search(BUGS[bug].reason, outcome.json["message"])
+        return
+    assert (outcome.json["mismatches"], list(outcome.json["failures"])) == (0, ["unattended"])
+    assert outcome.json["unattended"]["verdict"] == "fail"
+    assert re.match(rf"at \d+\.\d+ s.*{BUGS[bug].reason}", outcome.json["unattended"]["checks"][BUGS[bug].promise])
+
+
+@pytest.mark.parametrize("bug", [name for name, bug in BUGS.items() if bug.promise and bug.seen_by_a_board])
+def test_each_is_found_through_usb_alone_with_the_valves_held_shut(tower, tmp_path, bug):
+    station = load_station(tower)
+    with SimDevice(station, None, broken_firmware(tmp_path, *BUGS[bug].change)) as device:
+        result = check_unattended(Link(device), station, hold_shut=True)
+    assert (result.verdict, result.clock, result.checks["held_shut"]) == ("fail", "board", None)
+    assert BUGS[bug].promise in result.failures
+
+
+def test_the_streamed_phase_alone_does_not_see_the_reversed_valves(check_broken):
+    outcome = check_broken("reversed", "--no-unattended", "--json")
+    assert (outcome.status, outcome.json["unattended"]["verdict"]) == (0, "skipped")
+    assert "left out" in outcome.json["unattended"]["not_checked"][0]
+
+
+def test_the_report_draws_the_pins_around_the_failure(check_broken, tower, tmp_path, browser):
+    outcome = check_broken("reversed", "--out", tmp_path / "out")
+    assert outcome.out.startswith("FAIL") and "should be open, but" in outcome.out
+    assert "Expected and observed outputs" in browser(tmp_path / "out" / "report.html")
+    assert 'name="unattended"' in (tmp_path / "out" / "junit.xml").read_text()
+
+    station = load_station(tower)
+    with SimDevice(station, None, tmp_path / "firmware") as device:
+        excerpt = check_unattended(Link(device), station).excerpt
+    for expected, observed in (("up", "down"), ("down", "up"), ("vent", "vent")):
+        assert [level for _, level in excerpt.expected[expected]] == [level for _, level in excerpt.observed[observed]]
+    (axes,) = pins_figure(excerpt).axes
+    *lanes, moment = axes.lines
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["up", "down", "vent", "bank", "marker"]
+    assert list(lanes[0].get_xdata()) == [time for time, _ in excerpt.observed["up"]]
+    assert axes.get_xlim()[0] < moment.get_xdata()[0] == excerpt.time_s < axes.get_xlim()[1]

@@ -1,16 +1,22 @@
-# The station's constants. No such module reaches a board: the generator writes each value, as a const(), into the
-# modules that import it. Speeds count 2^-12 m/s.
+# The constants of one station on one chip. No such module reaches a board: the generator writes each value, as a
+# const(), into the modules that import it. Speeds count 2^-12 m/s.
 
 BUILD_ID: bytes
 
-# The target.
-SIMULATED: int  # an interpreter on the host, with no USB driver to catch Ctrl-C
-CAN_COLLECT: int
+# The chip.
+SIMULATED: int  # an interpreter on the host, which has no USB driver, and whose clock a script may stop
+CAN_COLLECT: int  # whether the garbage collector is safe to run
 WINDOW_BYTES: int  # how much the host may send unanswered
 REPLIES_KEPT: int  # a power of two
 READ_SIZE: int
+SPIN_US: int  # a decision that is due this soon is waited for awake
+WAKE_US: int  # a sleep ends this long before a decision is due, since it may overrun
+RECORDS_KEPT: int
 
-# The bank of registers that reaches the valves, where there is one. Addresses count words, to stay small integers.
+# Registers, where the chip's own modules use them. Addresses count words, to stay small integers.
+UART_BASE: int
+TIMER_BASE: int
+WATCHDOG_BASE: int
 GPIO_BASE: int
 GPIO_READ: int
 GPIO_OUTPUT: int
@@ -24,6 +30,14 @@ VENT_MASK: int
 MARKER_MASK: int
 
 # [sonic] and [planar_fit]
+MODEL: bytes
+HAS_COUNTER: int  # its sentences are numbered
+UART_ID: int
+RX_PIN: int
+BAUD: int
+PERIOD_US: int
+WIRE_US: int  # a sentence's time on the wire
+BYTE_TIMEOUT_US: int  # how long the next byte of a sentence is waited for awake
 MAX_W: int
 MAX_HORIZONTAL: int
 W_BOOST: int
@@ -48,3 +62,20 @@ DIRECTIONAL: int
 THRESHOLD_PER_MILLE: int  # of sigma
 FULL_SCALE_PER_MILLE: int
 MIN_SIGMA: int
+INTERVAL_MS: int
+INITIAL_SIGMA: int
+LEAST_SAMPLES: int
+
+# [field]
+DELAY_US: int
+QUEUE_SIZE: int  # a power of two
+HAS_BANK: int
+BANK_PIN: int
+SWAP_EVERY: int
+HAS_ENABLE: int
+ENABLE_PIN: int
+ENABLE_LEVEL: int
+HAS_LED: int
+LED_PIN: int
+WATCHDOG_MS: int
+MAINTENANCE_MS: int

@@ -3,28 +3,47 @@
 import gc
 from typing import Callable
 
-from micropython import heap_lock, heap_unlock
+from micropython import const, heap_lock, heap_unlock
 
 from config import CAN_COLLECT
 
+_REQUESTS_PER_COLLECTION = const(8)
 
-def unlocked(function: Callable[[], object]) -> None:
-    """Call `function` with the heap open, from code that runs with it locked."""
+_requests = 0
+
+
+def unlocked(function: Callable[..., object], argument: object = None) -> None:
+    """Call `function`, with `argument` if there is one, from code that runs with the heap locked. It may allocate."""
     heap_unlock()
     try:
-        function()
+        if argument is None:
+            function()
+        else:
+            function(argument)
     finally:
         heap_lock()
 
 
 def release() -> None:
-    """Open the heap for good. Ctrl-C may have come while it was open already, and the lock is a count."""
+    """Unlock the heap for good. Ctrl-C may have come while it was unlocked already, and the lock is a count."""
     heap_lock()
     while heap_unlock():
         pass
 
 
+def note_garbage() -> None:
+    """Count one request, each of which leaves garbage."""
+    global _requests
+    _requests += 1
+
+
+def needs_collection() -> bool:
+    return _requests >= _REQUESTS_PER_COLLECTION
+
+
 def collect() -> None:
-    """Collect garbage now, while no valve is waiting. The heap must be open."""
+    """Collect garbage now, while no valve is waiting. The heap must not be locked."""
+    global _requests
+    _requests = 0
     if CAN_COLLECT:
         gc.collect()

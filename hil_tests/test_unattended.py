@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from qea.devices.serial_port import close_port
-from qea.field.board import FieldBoard
+from qea.logbook.board import FieldBoard
 from qea.protocol import wire
 from qea.protocol.session import Session
 from qea.sonics import instrument

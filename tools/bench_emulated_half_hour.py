@@ -4,9 +4,9 @@ import argparse
 import sys
 
 from qea.bench.check import check
-from qea.build.images import PINNED, pinned_image
 from qea.devices.emulator import open_emulator
 from qea.devices.emulator.pico import BOARD
+from qea.generator.images import PINNED, pinned_image
 from qea.recordings import ReadOptions, read_intervals
 from qea.resources import bundled_recording
 from qea.station import Station

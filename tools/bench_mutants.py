@@ -20,19 +20,18 @@ from typing import get_args
 
 from mutants.changes import Mutant, mutants
 
-from qea.build.source import generate
-from qea.build.targets import board_source
 from qea.cli import main as qea
 from qea.devices.interpreter import default_interpreter
 from qea.devices.sim import sim_target
+from qea.generator.source import generate
+from qea.generator.targets import board_source
 from qea.resources import FIRMWARE
 from qea.station import Station
 from qea.station.sonic import SonicModel
 
 TARGET = 0.9
 SURVIVORS = Path(__file__).with_name("mutants") / "survivors.toml"
-NEVER_ON_A_TOWER = ("player.py",)  # only a bench loads it
-MOSTLY_FOR_A_CHIP = ("app.py",)
+NEVER_ON_A_TOWER = ("link/player.py",)  # only a bench loads it
 PATIENCE_S = {"sim": 90, "pico-emu": 900}  # a check that takes longer counts as never answered
 
 _TILT = "planar_fit = {b0 = 0.01, b1 = 0.05, b2 = -0.02}\n"
@@ -43,7 +42,7 @@ _LOW = "valves.active_high = false\nfield.enable_pin = 9\nfield.enable_high = fa
 SIM_STATIONS = [
     _TILT + _PINS + _PANEL + _TUBE + "sonic.w_boost = true\nquantizer.interval_s = 300\n",
     _PINS + _PANEL,
-    _LOW + 'sonic.model = "campbell-csat3"\nquantizer.diffusion = "single"\n',
+    _LOW + _TUBE + 'sonic.model = "campbell-csat3"\nquantizer.diffusion = "single"\n',
 ]
 PARSER_STATIONS = [f'{_TILT}sonic.model = "{model}"\n' for model in get_args(SonicModel)]
 PICO_STATIONS = [_TILT + "valves = {vent_pin = 6, marker_pin = 7, active_high = false}\nsonic.baud = 115200\n"]
@@ -61,7 +60,7 @@ def trials(module: str) -> list[tuple[str, str]]:
     stations = PARSER_STATIONS if module.startswith("sonics/") else SIM_STATIONS
     on_sim = [(text, "sim") for text in stations if module in files_of(text, "sim")]
     on_pico = [(text, "pico-emu") for text in PICO_STATIONS if module in files_of(text, "pico-emu")]
-    return on_sim + on_pico if not on_sim or module in MOSTLY_FOR_A_CHIP else on_sim
+    return on_sim or on_pico
 
 
 def tower_modules() -> list[str]:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from qea.build.firmware import build_firmware
-from qea.build.images import DEFAULT_VERSION, PINNED, pinned_image, read_image
 from qea.devices.emulator import Pico
 from qea.devices.emulator.pico import BOARD
+from qea.generator.firmware import build_firmware
+from qea.generator.images import DEFAULT_VERSION, PINNED, pinned_image, read_image
 from qea.method import Floats
 from qea.recordings import ReadOptions, read_intervals
 from qea.resources import bundled_recording

@@ -9,10 +9,10 @@ from typing import get_args
 
 import numpy as np
 
-from qea.build.compiler import compile_modules
-from qea.build.images import stock_image
-from qea.build.source import Target, generate
 from qea.devices.emulator.pico import BOARD, Pico
+from qea.generator.compiler import compile_modules
+from qea.generator.images import stock_image
+from qea.generator.source import Target, generate
 from qea.method.grid import to_grid
 from qea.protocol import sonic as codes
 from qea.sonics import Playback, instrument

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from qea.build.images import DEFAULT_VERSION, PINNED, pinned_image, read_image
 from qea.devices.emulator import Pico, open_emulator
 from qea.devices.emulator.pico import BOARD
 from qea.devices.link import Link
+from qea.generator.images import DEFAULT_VERSION, PINNED, pinned_image, read_image
 from qea.method import Floats, Reference
 from qea.recordings import ReadOptions, read_intervals
 from qea.resources import bundled_recording

@@ -29,7 +29,7 @@ from qea.protocol.sonic import (
     U,
     W,
 )
-from sonics.sentence import accept, arm, begin, count, reject
+from sonics.sentence import accept, begin, count, expect_last_byte, reject
 
 _DELIMITED = const(0)
 _BARE = const(1)
@@ -54,80 +54,82 @@ def _temperature(speed: int) -> int:
 
 
 @micropython.viper
-def _decode(p: ptr32) -> int:
-    """The winds and the diagnostic word. Returns how many records the counter has skipped."""
-    diagnostic = p[BUFFER + 8] | p[BUFFER + 9] << 8
+def _decode(parser: ptr32) -> int:
+    """Write the winds and any fault from the record in BUFFER. Returns how many records the counter has skipped."""
+    diagnostic = parser[BUFFER + 8] | parser[BUFFER + 9] << 8
     for axis in range(3):
-        counts = ((p[BUFFER + 2 * axis + 1] ^ 0x80) << 8 | p[BUFFER + 2 * axis]) - 0x8000
+        counts = ((parser[BUFFER + 2 * axis + 1] ^ 0x80) << 8 | parser[BUFFER + 2 * axis]) - 0x8000
         bias = UV_BIAS if axis < 2 else W_BIAS
         # A count is 2 mm/s, which is 1024/125 steps, at range code 0, and half as much at each higher one.
         steps = (counts * (1024 >> (diagnostic >> (10 - 2 * axis) & 3)) + 62) // 125 + bias
         if counts != -0x8000 and steps > 0 and steps < 2 * bias:
-            p[U + axis if axis < 2 else W] = steps
+            parser[U + axis if axis < 2 else W] = steps
     if diagnostic >> 12:
-        p[FAULT] = FAULT_STATUS
-        p[STATUS] = diagnostic >> 12
+        parser[FAULT] = FAULT_STATUS
+        parser[STATUS] = diagnostic >> 12
     if diagnostic >> 6 != 0xF000 >> 6:
-        return int(count(p, diagnostic & 63, 63))
+        return int(count(parser, diagnostic & 63, 63))
     # F000 to F03F say why there is no data, in the counter's place.
-    return int(count(p, p[LAST_COUNTER] & 63, 63)) if p[LAST_COUNTER] else 0
+    return int(count(parser, parser[LAST_COUNTER] & 63, 63)) if parser[LAST_COUNTER] else 0
 
 
 @micropython.viper
-def _hunt(p: ptr32, byte: int) -> int:
-    if p[STATE] == _JOINING:
-        p[STATE] = _BARE
-    elif byte == 0xAA and p[PREVIOUS] == 0x55:
-        p[STATE] = _DELIMITED
+def _hunt(parser: ptr32, byte: int) -> int:
+    """Look for the end of a record, by its 55 AA or by its counter, and write STATE once it is found. Returns NOISE."""
+    if parser[STATE] == _JOINING:
+        parser[STATE] = _BARE
+    elif byte == 0xAA and parser[PREVIOUS] == 0x55:
+        parser[STATE] = _DELIMITED
     else:
-        slot = _RUNS + p[_PHASE]
-        run = (p[slot] >> 8) + 1 if (byte - p[slot]) & 63 == 1 else 0
-        p[slot] = run << 8 | byte
-        p[_PHASE] = p[_PHASE] + 1 if p[_PHASE] < _RECORD - 1 else 0
+        slot = _RUNS + parser[_PHASE]
+        run = (parser[slot] >> 8) + 1 if (byte - parser[slot]) & 63 == 1 else 0
+        parser[slot] = run << 8 | byte
+        parser[_PHASE] = parser[_PHASE] + 1 if parser[_PHASE] < _RECORD - 1 else 0
         if run == 4:
-            p[STATE] = _JOINING
-            p[_FOUND] = (byte & 63) + 1
-    p[PREVIOUS] = byte
+            parser[STATE] = _JOINING
+            parser[_FOUND] = (byte & 63) + 1
+    parser[PREVIOUS] = byte
     return NOISE
 
 
 @micropython.viper
-def feed(p: ptr32, byte: int) -> int:
-    state = p[STATE]
+def feed(parser: ptr32, byte: int) -> int:
+    """Take one byte, and return an event. It reads and writes nothing but `parser`."""
+    state = parser[STATE]
     if state >= _HUNTING:
-        return int(_hunt(p, byte))
-    held = p[LENGTH]
+        return int(_hunt(parser, byte))
+    held = parser[LENGTH]
     if held < _RECORD:
-        event = NOTHING if held else int(begin(p))
-        p[BUFFER + held] = byte
-        p[LENGTH] = held + 1
-        if held == 7 and (byte != 0x80 or p[BUFFER + 6]):
-            p[TS] = int(_temperature(340_000 - 0x8000 + ((byte ^ 0x80) << 8 | p[BUFFER + 6])))
+        event = NOTHING if held else int(begin(parser))
+        parser[BUFFER + held] = byte
+        parser[LENGTH] = held + 1
+        if held == 7 and (byte != 0x80 or parser[BUFFER + 6]):
+            parser[TS] = int(_temperature(340_000 - 0x8000 + ((byte ^ 0x80) << 8 | parser[BUFFER + 6])))
         if held < _RECORD - 1:
             return event
-        skipped = int(_decode(p))
+        skipped = int(_decode(parser))
         if state == _DELIMITED:
             return NOTHING
-        if p[_FOUND]:
-            skipped = (p[COUNTER] - 1 - p[_FOUND]) & 63
-            p[_FOUND] = 0
+        if parser[_FOUND]:
+            skipped = (parser[COUNTER] - 1 - parser[_FOUND]) & 63
+            parser[_FOUND] = 0
         if skipped == 0:
-            p[LENGTH] = 0
-            return int(accept(p))
+            parser[LENGTH] = 0
+            return int(accept(parser))
     elif held == _RECORD and byte == 0x55:
-        p[LENGTH] = held + 1
-        return int(arm(p, 0xAA))
+        parser[LENGTH] = held + 1
+        return int(expect_last_byte(parser, 0xAA))
     elif held > _RECORD and byte == 0xAA:
-        p[LENGTH] = 0
-        return int(accept(p))
+        parser[LENGTH] = 0
+        return int(accept(parser))
 
-    p[STATE] = _HUNTING
-    p[PREVIOUS] = byte
-    p[LENGTH] = 0
+    parser[STATE] = _HUNTING
+    parser[PREVIOUS] = byte
+    parser[LENGTH] = 0
     slot = _RUNS
     while slot < _RUNS + _RECORD:
-        p[slot] = 0
+        parser[slot] = 0
         slot += 1
-    if byte == 0xAA and p[BUFFER + 9] == 0x55:  # a byte was lost, and the next record starts here
-        p[STATE] = _DELIMITED
-    return int(reject(p, FAULT_FRAMING))
+    if byte == 0xAA and parser[BUFFER + 9] == 0x55:  # a byte was lost, and the next record starts here
+        parser[STATE] = _DELIMITED
+    return int(reject(parser, FAULT_FRAMING))

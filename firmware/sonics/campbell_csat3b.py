@@ -18,10 +18,11 @@ from sonics.sentence import count
 
 
 @micropython.viper
-def feed(p: ptr32, byte: int) -> int:
-    step = int(scan(p, byte, 5, 1))
+def feed(parser: ptr32, byte: int) -> int:
+    """Take one byte, and return an event. It reads and writes nothing but `parser`."""
+    step = int(scan(parser, byte, 5, 1))
     if step != BODY_ENDED:
         return step
-    counter = p[WHOLE] & 255
-    count(p, counter, 255 if counter > 63 or p[LAST_COUNTER] > 64 else 63)
+    counter = parser[WHOLE] & 255
+    count(parser, counter, 255 if counter > 63 or parser[LAST_COUNTER] > 64 else 63)
     return NOTHING

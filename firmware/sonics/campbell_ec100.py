@@ -13,9 +13,10 @@ from sonics.sentence import count
 
 
 @micropython.viper
-def feed(p: ptr32, byte: int) -> int:
-    step = int(scan(p, byte, 13, 0))
+def feed(parser: ptr32, byte: int) -> int:
+    """Take one byte, and return an event. It reads and writes nothing but `parser`."""
+    step = int(scan(parser, byte, 13, 0))
     if step != BODY_ENDED:
         return step
-    count(p, p[WHOLE], 0xFFFFFF)
+    count(parser, parser[WHOLE], 0xFFFFFF)
     return NOTHING

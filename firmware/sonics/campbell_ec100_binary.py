@@ -31,7 +31,7 @@ from qea.protocol.sonic import (
     U,
     W,
 )
-from sonics.sentence import arm, begin, count, settle
+from sonics.sentence import begin, check_last_byte, count, expect_last_byte
 from sonics.units import from_float
 
 _RECORD = const(0)
@@ -42,55 +42,56 @@ _SIGNED = const(56)
 
 
 @micropython.viper
-def feed(p: ptr32, byte: int) -> int:
-    previous = p[PREVIOUS]
-    p[PREVIOUS] = byte
-    if p[STATE] == _SLIPPING:
-        p[STATE] = _HUNTING
-        p[PREVIOUS] = 0
+def feed(parser: ptr32, byte: int) -> int:
+    """Take one byte, and return an event. It reads and writes nothing but `parser`."""
+    previous = parser[PREVIOUS]
+    parser[PREVIOUS] = byte
+    if parser[STATE] == _SLIPPING:
+        parser[STATE] = _HUNTING
+        parser[PREVIOUS] = 0
         return NOISE
-    if p[STATE] == _HUNTING:
+    if parser[STATE] == _HUNTING:
         if byte == 0xAA and previous == 0x55:
-            p[STATE] = _RECORD
+            parser[STATE] = _RECORD
             return NOTHING
         return NOTHING if byte == 0x55 else NOISE
 
-    held = p[LENGTH]
+    held = parser[LENGTH]
     event = NOTHING
     if held == 0:
-        event = int(begin(p))
-        p[CHECK] = 0xAAAA
-    p[LENGTH] = held + 1
+        event = int(begin(parser))
+        parser[CHECK] = 0xAAAA
+    parser[LENGTH] = held + 1
     if held == _SIGNED:
-        if byte == p[CHECK] & 0xFF:
-            return int(arm(p, p[CHECK] >> 8))
-        p[EXPECT] = 256
+        if byte == parser[CHECK] & 0xFF:
+            return int(expect_last_byte(parser, parser[CHECK] >> 8))
+        parser[EXPECT] = 256
         return NOTHING
     if held > _SIGNED:
-        event = int(settle(p, byte))
-        p[LENGTH] = 0
+        event = int(check_last_byte(parser, byte))
+        parser[LENGTH] = 0
         # After two failures, pass over the 55 AA that is due: it may be part of a field that never changes.
-        p[STATE] = _SLIPPING if event == DAMAGED and p[_FAILED] else _HUNTING
-        p[_FAILED] = 1 if event == DAMAGED and p[_FAILED] == 0 else 0
+        parser[STATE] = _SLIPPING if event == DAMAGED and parser[_FAILED] else _HUNTING
+        parser[_FAILED] = 1 if event == DAMAGED and parser[_FAILED] == 0 else 0
         return event
 
-    low = p[CHECK] & 0xFF
-    p[CHECK] = low << 8 | ((low << 1) + (low >> 7) + (p[CHECK] >> 8) + byte) & 0xFF
+    low = parser[CHECK] & 0xFF
+    parser[CHECK] = low << 8 | ((low << 1) + (low >> 7) + (parser[CHECK] >> 8) + byte) & 0xFF
     if held & 3 == 1:
-        p[BUFFER] = byte << 8 | previous
+        parser[BUFFER] = byte << 8 | previous
     elif held & 3 == 3:
-        low = p[BUFFER]
+        low = parser[BUFFER]
         high = byte << 8 | previous
         word = held >> 2
         if word < 2:
-            p[U + word] = int(from_float(high, low, WIND_BITS, UV_BIAS))
+            parser[U + word] = int(from_float(high, low, WIND_BITS, UV_BIAS))
         elif word == 2:
-            p[W] = int(from_float(high, low, WIND_BITS, W_BIAS))
+            parser[W] = int(from_float(high, low, WIND_BITS, W_BIAS))
         elif word == 3:
-            p[TS] = int(from_float(high, low, TS_BITS, TS_BIAS))
+            parser[TS] = int(from_float(high, low, TS_BITS, TS_BIAS))
         elif word == 4 and high | low:
-            p[FAULT] = FAULT_STATUS
-            p[STATUS] = low & 0xFF
+            parser[FAULT] = FAULT_STATUS
+            parser[STATUS] = low & 0xFF
         elif word == 13:
-            count(p, previous << 16 | low, 0xFFFFFF)
+            count(parser, previous << 16 | low, 0xFFFFFF)
     return event

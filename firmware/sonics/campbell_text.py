@@ -30,84 +30,89 @@ from qea.protocol.sonic import (
     TAIL,
     WHOLE,
 )
-from sonics.decimals import next_field, store, take
-from sonics.sentence import accept, arm, begin, reject
+from sonics.decimals import add_character, next_field, store_number
+from sonics.sentence import accept, begin, expect_last_byte, reject
 
 _FRESH = const(0)
 _BODY = const(1)
 _SIGNATURE = const(2)
-_SPOILT = const(3)
+_SKIPPING = const(3)
 _OTHER_CHECK = const(OWN)  # a second signature that is acceptable
 _LONGEST = const(200)
+_NAN = const(0x4E414E)  # those three letters
 
 
 @micropython.viper
-def _signature(p: ptr32, byte: int) -> int:
+def _signature(parser: ptr32, byte: int) -> int:
+    """Take a hex digit of the signature into FRACTION and PLACES. The fourth accepts or rejects the sentence."""
     if byte >= 0x30 and byte <= 0x39:
-        sent = p[FRACTION] << 4 | byte - 0x30
+        sent = parser[FRACTION] << 4 | byte - 0x30
     elif byte >= 0x61 and byte <= 0x66:
-        sent = p[FRACTION] << 4 | byte - 0x57
+        sent = parser[FRACTION] << 4 | byte - 0x57
     else:
-        p[STATE] = _FRESH if byte == 0x0D or byte == 0x0A else _SPOILT
-        return int(reject(p, FAULT_CHECKSUM))
-    p[FRACTION] = sent
-    p[PLACES] += 1
-    first = p[CHECK]
-    second = p[_OTHER_CHECK]
-    if p[PLACES] == 4:
-        p[STATE] = _FRESH
-        return int(accept(p)) if sent == first or sent == second else int(reject(p, FAULT_CHECKSUM))
-    if p[PLACES] == 3:
+        parser[STATE] = _FRESH if byte == 0x0D or byte == 0x0A else _SKIPPING
+        return int(reject(parser, FAULT_CHECKSUM))
+    parser[FRACTION] = sent
+    parser[PLACES] += 1
+    first = parser[CHECK]
+    second = parser[_OTHER_CHECK]
+    if parser[PLACES] == 4:
+        parser[STATE] = _FRESH
+        return int(accept(parser)) if sent == first or sent == second else int(reject(parser, FAULT_CHECKSUM))
+    if parser[PLACES] == 3:
         if sent != first >> 4:
             first = second
         # Where two last digits would do, no single byte can be announced.
         if sent == first >> 4 and (first == second or sent != second >> 4):
             last = first & 15
-            return int(arm(p, last + 0x30 if last < 10 else last + 0x57))
+            return int(expect_last_byte(parser, last + 0x30 if last < 10 else last + 0x57))
     return NOTHING
 
 
 @micropython.viper
-def scan(p: ptr32, byte: int, counter_field: int, lenient: int) -> int:
-    """An event, or BODY_ENDED with the counter in WHOLE. `lenient` also accepts a signature that omits the counter."""
-    state = p[STATE]
+def scan(parser: ptr32, byte: int, counter_field: int, lenient: int) -> int:
+    """Take one byte into STATE, CHECK, the text field and the results.
+
+    Returns an event, or BODY_ENDED with the counter in WHOLE. `lenient` also accepts a signature without the counter.
+    """
+    state = parser[STATE]
     if state == _SIGNATURE:
-        return int(_signature(p, byte))
+        return int(_signature(parser, byte))
     line_ends = byte == 0x0D or byte == 0x0A
     if line_ends and state != _BODY:
-        p[STATE] = _FRESH
+        parser[STATE] = _FRESH
         return NOTHING
-    if state == _SPOILT:
+    if state == _SKIPPING:
         return NOISE
     if state == _FRESH:
-        begin(p)
-        p[CHECK] = 0xAAAA
-        p[STATE] = _BODY
+        begin(parser)
+        parser[CHECK] = 0xAAAA
+        parser[STATE] = _BODY
 
-    field = p[FIELD]
-    if byte < 0x20 or byte > 0x7E or p[LENGTH] == _LONGEST:
-        p[STATE] = _FRESH if line_ends or field == 0 else _SPOILT
-        return int(reject(p, FAULT_LAYOUT if line_ends else FAULT_FRAMING)) if field else NOISE
-    p[LENGTH] += 1
-    before = p[CHECK]
+    field = parser[FIELD]
+    if byte < 0x20 or byte > 0x7E or parser[LENGTH] == _LONGEST:
+        parser[STATE] = _FRESH if line_ends or field == 0 else _SKIPPING
+        return int(reject(parser, FAULT_LAYOUT if line_ends else FAULT_FRAMING)) if field else NOISE
+    parser[LENGTH] += 1
+    before = parser[CHECK]
     if byte == 0x2C and field == counter_field:
-        p[STATE] = _SIGNATURE
-        p[FRACTION] = p[PLACES] = 0
+        parser[STATE] = _SIGNATURE
+        parser[FRACTION] = parser[PLACES] = 0
         if lenient == 0:
-            p[_OTHER_CHECK] = before
+            parser[_OTHER_CHECK] = before
         return BODY_ENDED
     low = before & 0xFF
-    p[CHECK] = low << 8 | ((low << 1) + (low >> 7) + (before >> 8) + byte) & 0xFF
+    parser[CHECK] = low << 8 | ((low << 1) + (low >> 7) + (before >> 8) + byte) & 0xFF
     if byte != 0x2C:  # ,
-        return int(take(p, byte))
+        return int(add_character(parser, byte))
 
-    if field == 0 and p[FORM] & (HAS_DIGIT | HAS_OTHER) != HAS_DIGIT and p[TAIL] != 0x4E414E:  # neither number nor NAN
-        p[STATE] = _SPOILT
+    if field == 0 and parser[FORM] & (HAS_DIGIT | HAS_OTHER) != HAS_DIGIT and parser[TAIL] != _NAN:
+        parser[STATE] = _SKIPPING
         return NOISE
     if field < 4:
-        store(p, field)
-    elif field == 4 and (p[FORM] != HAS_DIGIT or p[WHOLE]):
-        p[FAULT] = FAULT_STATUS
-        p[STATUS] = p[WHOLE] & 0xFF
-    p[_OTHER_CHECK] = before
-    return int(next_field(p))
+        store_number(parser, field)
+    elif field == 4 and (parser[FORM] != HAS_DIGIT or parser[WHOLE]):
+        parser[FAULT] = FAULT_STATUS
+        parser[STATUS] = parser[WHOLE] & 0xFF
+    parser[_OTHER_CHECK] = before
+    return int(next_field(parser))

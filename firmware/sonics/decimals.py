@@ -34,19 +34,20 @@ _FIVES = const(78125)  # 10^7 / 2^7
 
 
 @micropython.viper
-def take(p: ptr32, byte: int) -> int:
-    form = p[FORM]
-    p[TAIL] = (p[TAIL] & 0xFFFF) << 8 | byte
+def add_character(parser: ptr32, byte: int) -> int:
+    """Add one character to the field's FORM, WHOLE, FRACTION, PLACES and TAIL. Returns NOTHING."""
+    form = parser[FORM]
+    parser[TAIL] = (parser[TAIL] & 0xFFFF) << 8 | byte
     if byte >= 0x30 and byte <= 0x39:
         form |= HAS_DIGIT
         if form & HAS_POINT == 0:
-            whole = p[WHOLE] * 10 + byte - 0x30
-            p[WHOLE] = whole & 0xFFFFFF
+            whole = parser[WHOLE] * 10 + byte - 0x30
+            parser[WHOLE] = whole & 0xFFFFFF
             if whole > 0xFFFFFF:
                 form |= HAS_EXCESS
-        elif p[PLACES] < _PLACES:
-            p[FRACTION] = p[FRACTION] * 10 + byte - 0x30
-            p[PLACES] += 1
+        elif parser[PLACES] < _PLACES:
+            parser[FRACTION] = parser[FRACTION] * 10 + byte - 0x30
+            parser[PLACES] += 1
         else:
             form |= HAS_EXCESS
     elif byte == 0x2E and form & HAS_POINT == 0:  # .
@@ -57,21 +58,21 @@ def take(p: ptr32, byte: int) -> int:
         form = HAS_SIGN | HAS_MINUS
     else:
         form |= HAS_OTHER
-    p[FORM] = form
+    parser[FORM] = form
     return NOTHING
 
 
 @micropython.viper
-def next_field(p: ptr32) -> int:
-    """A text sentence has BEGUN once it has a whole field. Less than that may be noise."""
-    p[FIELD] += 1
-    p[FORM] = p[WHOLE] = p[FRACTION] = p[PLACES] = p[TAIL] = 0
-    return BEGUN if p[FIELD] == 1 else NOTHING
+def next_field(parser: ptr32) -> int:
+    """Count the FIELD and clear what was read of it. Returns BEGUN after the first, since less may be noise."""
+    parser[FIELD] += 1
+    parser[FORM] = parser[WHOLE] = parser[FRACTION] = parser[PLACES] = parser[TAIL] = 0
+    return BEGUN if parser[FIELD] == 1 else NOTHING
 
 
 @micropython.viper
-def store(p: ptr32, position: int) -> int:
-    """Keep the field as u, v, w or Ts, for a `position` of 0 to 3. What is not a number in range is kept as 0."""
+def store_number(parser: ptr32, position: int) -> int:
+    """Write the field to U, V, W or TS, for a `position` of 0 to 3, and return it. It is 0 unless a number in range."""
     slot = U + position
     bits = WIND_BITS
     bias = UV_BIAS
@@ -82,24 +83,24 @@ def store(p: ptr32, position: int) -> int:
         slot = TS
         bits = TS_BITS
         bias = TS_BIAS
-    p[slot] = 0
-    if p[FORM] & (HAS_DIGIT | HAS_EXCESS | HAS_OTHER) != HAS_DIGIT or p[WHOLE] > 999:
+    parser[slot] = 0
+    if parser[FORM] & (HAS_DIGIT | HAS_EXCESS | HAS_OTHER) != HAS_DIGIT or parser[WHOLE] > 999:
         return 0
-    fraction = p[FRACTION]
-    places = p[PLACES]
+    fraction = parser[FRACTION]
+    places = parser[PLACES]
     while places < _PLACES:
         fraction *= 10
         places += 1
-    steps = (p[WHOLE] << bits) + ((fraction << (bits - _PLACES)) + _FIVES // 2) // _FIVES
+    steps = (parser[WHOLE] << bits) + ((fraction << (bits - _PLACES)) + _FIVES // 2) // _FIVES
     if steps < bias:
-        p[slot] = bias - steps if p[FORM] & HAS_MINUS else bias + steps
-    return p[slot]
+        parser[slot] = bias - steps if parser[FORM] & HAS_MINUS else bias + steps
+    return parser[slot]
 
 
 @micropython.viper
-def hex_pair(p: ptr32) -> int:
-    """The field's value if it is two upper-case hex digits, or else -1."""
-    tail = p[TAIL]
+def hex_pair(parser: ptr32) -> int:
+    """Return the field's value if its TAIL is just two upper-case hex digits, or else -1. It writes nothing."""
+    tail = parser[TAIL]
     if tail > 0xFFFF:
         return -1
     value = 0

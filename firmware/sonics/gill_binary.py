@@ -16,32 +16,35 @@ from qea.protocol.sonic import (
     NOTHING,
     PREVIOUS,
 )
-from sonics.sentence import begin, reject, settle
+from sonics.sentence import begin, check_last_byte, reject
 
 
 @micropython.viper
-def scan(p: ptr32, byte: int, header: int, size: int) -> int:
-    """An event, or FIELD_ENDED after each 16 bits of the body. `header` says whether `byte` could be a header byte."""
-    held = p[LENGTH]
+def scan(parser: ptr32, byte: int, header: int, size: int) -> int:
+    """Take one byte of a frame of `size` into BUFFER, CHECK and LENGTH. `header` says if it could be a header byte.
+
+    Returns an event, or FIELD_ENDED after each 16 bits of the body.
+    """
+    held = parser[LENGTH]
     restart = 0
-    if header and byte == p[PREVIOUS]:
+    if header and byte == parser[PREVIOUS]:
         restart = 2
-        p[BUFFER] = byte
-    p[PREVIOUS] = byte
+        parser[BUFFER] = byte
+    parser[PREVIOUS] = byte
     if held == size - 1:
-        p[LENGTH] = restart
-        return int(settle(p, byte))
+        parser[LENGTH] = restart
+        return int(check_last_byte(parser, byte))
     if restart:
-        p[LENGTH] = restart
-        return int(reject(p, FAULT_FRAMING)) if held > 2 else NOTHING
+        parser[LENGTH] = restart
+        return int(reject(parser, FAULT_FRAMING)) if held > 2 else NOTHING
     if held == 0:
         return NOTHING if header else NOISE
 
     step = FIELD_ENDED if held & 1 else NOTHING
     if held == 2:
-        step = int(begin(p))
-        p[CHECK] = 0
-    p[BUFFER + held] = byte
-    p[CHECK] ^= byte
-    p[LENGTH] = held + 1
+        step = int(begin(parser))
+        parser[CHECK] = 0
+    parser[BUFFER + held] = byte
+    parser[CHECK] ^= byte
+    parser[LENGTH] = held + 1
     return step

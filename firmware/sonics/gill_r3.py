@@ -23,8 +23,8 @@ from qea.protocol.sonic import (
     TS,
     WHOLE,
 )
-from sonics.decimals import hex_pair, next_field, store
-from sonics.gill_r3_status import judge, temperature
+from sonics.decimals import hex_pair, next_field, store_number
+from sonics.gill_r3_status import apply_status, temperature
 from sonics.gill_text import scan
 
 _ADDRESS = const(OWN)
@@ -34,33 +34,34 @@ _OFFSET = const(100_000)
 
 
 @micropython.viper
-def feed(p: ptr32, byte: int) -> int:
-    step = int(scan(p, byte))
-    field = p[FIELD]
+def feed(parser: ptr32, byte: int) -> int:
+    """Take one byte, and return an event. It reads and writes nothing but `parser`."""
+    step = int(scan(parser, byte))
+    field = parser[FIELD]
     if step == BODY_ENDED:
         if field < 5:
-            p[FAULT] = FAULT_LAYOUT
-        if p[FAULT] != FAULT_LAYOUT:
-            judge(p, p[_ADDRESS], p[_DATA])
-            if p[_AFTER_W]:
-                p[TS] = int(temperature(p, p[_AFTER_W] - _OFFSET))
+            parser[FAULT] = FAULT_LAYOUT
+        if parser[FAULT] != FAULT_LAYOUT:
+            apply_status(parser, parser[_ADDRESS], parser[_DATA])
+            if parser[_AFTER_W]:
+                parser[TS] = int(temperature(parser, parser[_AFTER_W] - _OFFSET))
         return NOTHING
     if step != FIELD_ENDED:
         return step
 
-    form = p[FORM]
+    form = parser[FORM]
     if field < 2:
-        status = int(hex_pair(p))
+        status = int(hex_pair(parser))
         if status < 0:
-            p[FAULT] = FAULT_LAYOUT
+            parser[FAULT] = FAULT_LAYOUT
         else:
-            p[_ADDRESS + field] = status
-        p[_AFTER_W] = 0
+            parser[_ADDRESS + field] = status
+        parser[_AFTER_W] = 0
     elif field < 5:
-        store(p, field - 2)
-        if form & (HAS_DIGIT | HAS_SIGN) == HAS_DIGIT and p[FAULT] == 0:  # direction and speed have no sign
-            p[FAULT] = FAULT_POLAR
-    elif field == 5 and form & (HAS_DIGIT | HAS_OTHER) == HAS_DIGIT and p[PLACES] == 2 and p[WHOLE] < 1000:
-        size = 100 * p[WHOLE] + p[FRACTION]
-        p[_AFTER_W] = _OFFSET - size if form & HAS_MINUS else _OFFSET + size
-    return int(next_field(p))
+        store_number(parser, field - 2)
+        if form & (HAS_DIGIT | HAS_SIGN) == HAS_DIGIT and parser[FAULT] == 0:  # direction and speed have no sign
+            parser[FAULT] = FAULT_POLAR
+    elif field == 5 and form & (HAS_DIGIT | HAS_OTHER) == HAS_DIGIT and parser[PLACES] == 2 and parser[WHOLE] < 1000:
+        size = 100 * parser[WHOLE] + parser[FRACTION]
+        parser[_AFTER_W] = _OFFSET - size if form & HAS_MINUS else _OFFSET + size
+    return int(next_field(parser))

@@ -27,8 +27,8 @@ from qea.protocol.sonic import (
     W,
 )
 from sonics.gill_binary import scan
-from sonics.gill_r3_status import judge, temperature
-from sonics.sentence import arm
+from sonics.gill_r3_status import apply_status, temperature
+from sonics.sentence import expect_last_byte
 from sonics.units import from_hundredths
 
 _SHAPE = const(OWN)  # bit 0: no c or Ts; bit 1: a PRT; above those, the number of inputs
@@ -36,33 +36,34 @@ _FAILING = const(OWN + 1)
 
 
 @micropython.viper
-def feed(p: ptr32, byte: int) -> int:
-    shape = p[_SHAPE]
-    address = p[BUFFER + 2]
-    data = p[BUFFER + 3]
-    if p[LENGTH] > 3 and address == 2:
+def feed(parser: ptr32, byte: int) -> int:
+    """Take one byte, and return an event. It reads and writes nothing but `parser`."""
+    shape = parser[_SHAPE]
+    address = parser[BUFFER + 2]
+    data = parser[BUFFER + 3]
+    if parser[LENGTH] > 3 and address == 2:
         shape = shape & 0x1C | (0 if data & 0x30 else 1) | (2 if data & 0xC0 else 0)
-    elif p[LENGTH] > 3 and address == 3:
+    elif parser[LENGTH] > 3 and address == 3:
         shape = shape & 3 | (data & 7) << 2
     words = 4 - (shape & 1) + (shape >> 1 & 1) + (shape >> 2)
 
-    step = int(scan(p, byte, 1 if byte == 0xBA else 0, 5 + 2 * words))
+    step = int(scan(parser, byte, 1 if byte == 0xBA else 0, 5 + 2 * words))
     if step == FIELD_ENDED:
-        held = p[LENGTH]
-        word = p[BUFFER + held - 2] << 8 | byte
+        held = parser[LENGTH]
+        word = parser[BUFFER + held - 2] << 8 | byte
         signed = (word ^ 0x8000) - 0x8000
         if held == 4:
-            judge(p, address, byte)
+            apply_status(parser, address, byte)
         elif held <= 8:
-            p[U if held == 6 else V] = int(from_hundredths(signed, WIND_BITS, UV_BIAS))
+            parser[U if held == 6 else V] = int(from_hundredths(signed, WIND_BITS, UV_BIAS))
         elif held == 10:
-            p[W] = int(from_hundredths(signed, WIND_BITS, W_BIAS))
+            parser[W] = int(from_hundredths(signed, WIND_BITS, W_BIAS))
         elif held == 12 and shape & 1 == 0:
-            p[TS] = int(temperature(p, signed if word >= 0xC000 else word))  # only Celsius is signed
-        return int(arm(p, p[CHECK])) if held == 4 + 2 * words else NOTHING
+            parser[TS] = int(temperature(parser, signed if word >= 0xC000 else word))  # only Celsius is signed
+        return int(expect_last_byte(parser, parser[CHECK])) if held == 4 + 2 * words else NOTHING
     if step == GOOD or step == FLAGGED or step == DAMAGED:
         # At a wrong length every checksum fails, so a run of failures has to be believed.
-        if step != DAMAGED or p[_FAILING]:
-            p[_SHAPE] = shape
-        p[_FAILING] = 1 if step == DAMAGED else 0
+        if step != DAMAGED or parser[_FAILING]:
+            parser[_SHAPE] = shape
+        parser[_FAILING] = 1 if step == DAMAGED else 0
     return step

@@ -25,22 +25,23 @@ _NEXT_MODE = const(COUNTER)
 
 
 @micropython.viper
-def judge(p: ptr32, address: int, data: int) -> int:
-    mode = data | 0x100 if address == 2 else p[_MODE]
-    p[_NEXT_MODE] = mode
+def apply_status(parser: ptr32, address: int, data: int) -> int:
+    """Take the output mode or the fault from a status pair. It writes the mode, FAULT and STATUS, and returns FAULT."""
+    mode = data | 0x100 if address == 2 else parser[_MODE]
+    parser[_NEXT_MODE] = mode
     if mode & 3:
-        p[FAULT] = FAULT_POLAR
+        parser[FAULT] = FAULT_POLAR
     elif address == 0:
-        p[FAULT] = FAULT_STATUS
-        p[STATUS] = data
-    return p[FAULT]
+        parser[FAULT] = FAULT_STATUS
+        parser[STATUS] = data
+    return parser[FAULT]
 
 
 @micropython.viper
-def temperature(p: ptr32, hundredths: int) -> int:
-    """Ts from the value that follows w, in a sentence that has been judged."""
+def temperature(parser: ptr32, hundredths: int) -> int:
+    """Return Ts from the value that follows w, by the mode that `apply_status` has left. It writes nothing."""
     # Sound speed and kelvin overlap, so until the mode is known only Celsius can be read.
-    kind = p[_NEXT_MODE] >> 4 & 3 if p[_NEXT_MODE] else 3
+    kind = parser[_NEXT_MODE] >> 4 & 3 if parser[_NEXT_MODE] else 3
     if kind == 1:
         return int(from_sound_speed(hundredths))
     steps = ((hundredths - 27315 if kind == 2 else hundredths) * (1 << TS_BITS) + 50) // 100 + TS_BIAS

@@ -16,8 +16,8 @@ from qea.protocol.sonic import (
     NOTHING,
     STATE,
 )
-from sonics.decimals import take
-from sonics.sentence import arm, begin, reject, settle
+from sonics.decimals import add_character
+from sonics.sentence import begin, check_last_byte, expect_last_byte, reject
 
 _BETWEEN = const(0)
 _STARTED = const(1)
@@ -28,35 +28,35 @@ _LONGEST = const(160)
 
 
 @micropython.viper
-def scan(p: ptr32, byte: int) -> int:
-    """An event, or else FIELD_ENDED or BODY_ENDED."""
-    state = p[STATE]
+def scan(parser: ptr32, byte: int) -> int:
+    """Take one byte into STATE, CHECK and the text field. Returns an event, or else FIELD_ENDED or BODY_ENDED."""
+    state = parser[STATE]
     if state == _STARTED:
         # Not at STX itself, which may have had to report the sentence that it cut.
-        begin(p)
-        p[CHECK] = 0
-        state = p[STATE] = _BODY
-    if state == _BODY and byte >= 0x20 and byte < 0x7F and p[LENGTH] < _LONGEST:
-        p[LENGTH] += 1
-        p[CHECK] ^= byte
+        begin(parser)
+        parser[CHECK] = 0
+        state = parser[STATE] = _BODY
+    if state == _BODY and byte >= 0x20 and byte < 0x7F and parser[LENGTH] < _LONGEST:
+        parser[LENGTH] += 1
+        parser[CHECK] ^= byte
         if byte == 0x2C:  # ,
             return FIELD_ENDED
-        return int(take(p, byte))
-    if state == _BODY and byte == 0x03 and p[FIELD]:
-        p[STATE] = _FIRST_DIGIT
+        return int(add_character(parser, byte))
+    if state == _BODY and byte == 0x03 and parser[FIELD]:
+        parser[STATE] = _FIRST_DIGIT
         return BODY_ENDED
     if state == _FIRST_DIGIT:
-        high = p[CHECK] >> 4
-        low = p[CHECK] & 15
+        high = parser[CHECK] >> 4
+        low = parser[CHECK] & 15
         if byte == high + 0x30:  # the XOR of 7-bit characters begins with 0 to 7
-            p[STATE] = _LAST_DIGIT
-            return int(arm(p, low + 0x30 if low < 10 else low + 0x37))
+            parser[STATE] = _LAST_DIGIT
+            return int(expect_last_byte(parser, low + 0x30 if low < 10 else low + 0x37))
 
-    p[STATE] = _STARTED if byte == 0x02 else _BETWEEN
+    parser[STATE] = _STARTED if byte == 0x02 else _BETWEEN
     if state == _LAST_DIGIT:
-        return int(settle(p, byte))
+        return int(check_last_byte(parser, byte))
     if state == _FIRST_DIGIT:
-        return int(reject(p, FAULT_CHECKSUM))
+        return int(reject(parser, FAULT_CHECKSUM))
     if state == _BODY:
-        return int(reject(p, FAULT_FRAMING)) if p[FIELD] else NOISE
+        return int(reject(parser, FAULT_FRAMING)) if parser[FIELD] else NOISE
     return NOTHING if byte == 0x02 or byte == 0x0D or byte == 0x0A else NOISE

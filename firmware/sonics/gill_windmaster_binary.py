@@ -28,7 +28,7 @@ from qea.protocol.sonic import (
     W,
 )
 from sonics.gill_binary import scan
-from sonics.sentence import arm
+from sonics.sentence import expect_last_byte
 from sonics.units import from_hundredths, from_sound_speed
 
 _SHORT = const(13)
@@ -36,29 +36,30 @@ _LONG = const(23)
 
 
 @micropython.viper
-def feed(p: ptr32, byte: int) -> int:
+def feed(parser: ptr32, byte: int) -> int:
+    """Take one byte, and return an event. It reads and writes nothing but `parser`."""
     # The other inputs may hold any bytes, a header pair among them.
-    header = 1 if byte >= 0xB1 and byte <= 0xB4 and p[LENGTH] < _SHORT else 0
-    size = _LONG if p[BUFFER] >= 0xB3 else _SHORT
-    step = int(scan(p, byte, header, size))
+    header = 1 if byte >= 0xB1 and byte <= 0xB4 and parser[LENGTH] < _SHORT else 0
+    size = _LONG if parser[BUFFER] >= 0xB3 else _SHORT
+    step = int(scan(parser, byte, header, size))
     if step != FIELD_ENDED:
         return step
 
-    held = p[LENGTH]
-    word = byte << 8 | p[BUFFER + held - 2]
+    held = parser[LENGTH]
+    word = byte << 8 | parser[BUFFER + held - 2]
     signed = (word ^ 0x8000) - 0x8000
     if held == 4:
-        if p[BUFFER] & 1:
-            p[FAULT] = FAULT_POLAR
+        if parser[BUFFER] & 1:
+            parser[FAULT] = FAULT_POLAR
         elif byte:
-            p[FAULT] = FAULT_LAYOUT
+            parser[FAULT] = FAULT_LAYOUT
         elif word != 0 and word != 0x0A and word != 0x0B:  # 0A and 0B come with a valid wind
-            p[FAULT] = FAULT_STATUS
-            p[STATUS] = word
+            parser[FAULT] = FAULT_STATUS
+            parser[STATUS] = word
     elif held <= 8:
-        p[U if held == 6 else V] = int(from_hundredths(signed, WIND_BITS, UV_BIAS))
+        parser[U if held == 6 else V] = int(from_hundredths(signed, WIND_BITS, UV_BIAS))
     elif held == 10:
-        p[W] = int(from_hundredths(signed, WIND_BITS, W_BIAS))
+        parser[W] = int(from_hundredths(signed, WIND_BITS, W_BIAS))
     elif held == 12:
-        p[TS] = int(from_sound_speed(word))
-    return int(arm(p, p[CHECK])) if held == size - 1 else NOTHING
+        parser[TS] = int(from_sound_speed(word))
+    return int(expect_last_byte(parser, parser[CHECK])) if held == size - 1 else NOTHING

@@ -27,52 +27,53 @@ from qea.protocol.sonic import (
     STATUS,
     TAIL,
 )
-from sonics.decimals import next_field, store, take
+from sonics.decimals import add_character, next_field, store_number
 from sonics.sentence import accept, begin, reject
 
 _FRESH = const(0)
 _READING = const(1)
 _REST = const(2)
-_SPOILT = const(3)
+_SKIPPING = const(3)
 _PATHS = const(OWN)  # the status's fourth character from the right
 _SHORTEST_STATUS = const(10)
 
 
 @micropython.viper
-def feed(p: ptr32, byte: int) -> int:
-    state = p[STATE]
+def feed(parser: ptr32, byte: int) -> int:
+    """Take one byte, and return an event. It reads and writes nothing but `parser`."""
+    state = parser[STATE]
     line_ends = byte == 0x0D or byte == 0x0A
     if line_ends:
-        p[STATE] = _FRESH
+        parser[STATE] = _FRESH
         if state != _READING:
             return NOTHING
     elif state == _FRESH:
-        begin(p)
-        p[STATE] = _READING
+        begin(parser)
+        parser[STATE] = _READING
     elif state != _READING:
         return NOTHING if state == _REST and byte >= 0x20 and byte < 0x7F else NOISE
 
-    field = p[FIELD]
-    form = p[FORM]
+    field = parser[FIELD]
+    form = parser[FORM]
     fault = FAULT_FRAMING
     if byte == 0x3B or (line_ends and field == 4):  # ;
         if field == 0:
-            if p[LENGTH] >= _SHORTEST_STATUS and form & (HAS_DIGIT | HAS_POINT | HAS_SIGN) == HAS_DIGIT:
-                if p[_PATHS] != 0x30 or p[TAIL] != 0x303030:
-                    p[FAULT] = FAULT_STATUS
-                    p[STATUS] = p[_PATHS] & 15
-                return int(next_field(p))
+            if parser[LENGTH] >= _SHORTEST_STATUS and form & (HAS_DIGIT | HAS_POINT | HAS_SIGN) == HAS_DIGIT:
+                if parser[_PATHS] != 0x30 or parser[TAIL] != 0x303030:
+                    parser[FAULT] = FAULT_STATUS
+                    parser[STATUS] = parser[_PATHS] & 15
+                return int(next_field(parser))
         elif form & HAS_DIGIT == 0 or form & (HAS_POINT | HAS_EXCESS | HAS_OTHER) == HAS_POINT:
-            store(p, field - 1)
+            store_number(parser, field - 1)
             if field < 4:
-                return int(next_field(p))
-            p[STATE] = _FRESH if line_ends else _REST
-            return int(accept(p))
+                return int(next_field(parser))
+            parser[STATE] = _FRESH if line_ends else _REST
+            return int(accept(parser))
         fault = FAULT_LAYOUT
-    elif byte >= 0x20 and byte < 0x7F and p[LENGTH] < 100:
-        p[LENGTH] += 1
-        p[_PATHS] = p[TAIL] >> 16
-        return int(take(p, byte))
+    elif byte >= 0x20 and byte < 0x7F and parser[LENGTH] < 100:
+        parser[LENGTH] += 1
+        parser[_PATHS] = parser[TAIL] >> 16
+        return int(add_character(parser, byte))
 
-    p[STATE] = _FRESH if line_ends else _SPOILT
-    return int(reject(p, fault)) if field else NOISE
+    parser[STATE] = _FRESH if line_ends else _SKIPPING
+    return int(reject(parser, fault)) if field else NOISE

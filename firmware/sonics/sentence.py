@@ -33,56 +33,57 @@ from qea.protocol.sonic import (
 
 
 @micropython.viper
-def begin(p: ptr32) -> int:
-    """Forget the last sentence, all but its counter."""
-    p[W] = p[U] = p[V] = p[TS] = p[SKIPPED] = p[FAULT] = p[STATUS] = p[COUNTER] = p[LENGTH] = 0
-    p[FIELD] = p[FORM] = p[WHOLE] = p[FRACTION] = p[PLACES] = p[TAIL] = 0
+def begin(parser: ptr32) -> int:
+    """Clear the results and the text field in `parser`, but keep the last counter. Returns BEGUN."""
+    parser[W] = parser[U] = parser[V] = parser[TS] = 0
+    parser[SKIPPED] = parser[FAULT] = parser[STATUS] = parser[COUNTER] = parser[LENGTH] = 0
+    parser[FIELD] = parser[FORM] = parser[WHOLE] = parser[FRACTION] = parser[PLACES] = parser[TAIL] = 0
     return BEGUN
 
 
 @micropython.viper
-def count(p: ptr32, counter: int, mask: int) -> int:
-    """Take the sentence's counter, which wraps after `mask`, and return how many sentences it skipped."""
-    p[COUNTER] = counter + 1
-    if p[LAST_COUNTER]:
-        skipped = (counter - p[LAST_COUNTER]) & mask
+def count(parser: ptr32, counter: int, mask: int) -> int:
+    """Write the sentence's `counter`, which wraps after `mask`, to COUNTER. Writes and returns SKIPPED."""
+    parser[COUNTER] = counter + 1
+    if parser[LAST_COUNTER]:
+        skipped = (counter - parser[LAST_COUNTER]) & mask
         # A wide counter that leaps this far belongs to an instrument that has restarted.
-        p[SKIPPED] = skipped if skipped < 0x10000 else 0
-    return p[SKIPPED]
+        parser[SKIPPED] = skipped if skipped < 0x10000 else 0
+    return parser[SKIPPED]
 
 
 @micropython.viper
-def arm(p: ptr32, expect: int) -> int:
-    """Only the byte `expect` is still to come."""
-    p[EXPECT] = expect
-    if p[FAULT] == 0 and p[W] and p[U] and p[V]:
+def expect_last_byte(parser: ptr32, expect: int) -> int:
+    """Write the one byte that is still to come to EXPECT. Returns ARMED if the sentence then gives a sample."""
+    parser[EXPECT] = expect
+    if parser[FAULT] == 0 and parser[W] and parser[U] and parser[V]:
         return ARMED
     return NOTHING
 
 
 @micropython.viper
-def settle(p: ptr32, byte: int) -> int:
-    """The byte after `arm`."""
-    if byte == p[EXPECT]:
-        return int(accept(p))
-    return int(reject(p, FAULT_CHECKSUM))
+def check_last_byte(parser: ptr32, byte: int) -> int:
+    """Accept the sentence if `byte` is EXPECT, and otherwise reject it for its checksum."""
+    if byte == parser[EXPECT]:
+        return int(accept(parser))
+    return int(reject(parser, FAULT_CHECKSUM))
 
 
 @micropython.viper
-def accept(p: ptr32) -> int:
-    """The sentence is whole."""
-    p[LAST_COUNTER] = p[COUNTER]
-    if p[FAULT] == 0:
-        if p[W] and p[U] and p[V]:
+def accept(parser: ptr32) -> int:
+    """End a whole sentence, and keep its counter. Returns GOOD, or clears the wind and returns FLAGGED."""
+    parser[LAST_COUNTER] = parser[COUNTER]
+    if parser[FAULT] == 0:
+        if parser[W] and parser[U] and parser[V]:
             return GOOD
-        p[FAULT] = FAULT_RANGE
-    p[W] = p[U] = p[V] = p[TS] = 0
+        parser[FAULT] = FAULT_RANGE
+    parser[W] = parser[U] = parser[V] = parser[TS] = 0
     return FLAGGED
 
 
 @micropython.viper
-def reject(p: ptr32, fault: int) -> int:
-    """Nothing in the sentence can be trusted."""
-    p[W] = p[U] = p[V] = p[TS] = p[SKIPPED] = p[STATUS] = 0
-    p[FAULT] = fault
+def reject(parser: ptr32, fault: int) -> int:
+    """End a sentence in which nothing can be trusted: clear its results, write FAULT and return DAMAGED."""
+    parser[W] = parser[U] = parser[V] = parser[TS] = parser[SKIPPED] = parser[STATUS] = 0
+    parser[FAULT] = fault
     return DAMAGED

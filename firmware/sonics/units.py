@@ -7,6 +7,7 @@ from qea.protocol.sonic import TS_BIAS
 
 @micropython.viper
 def from_hundredths(value: int, bits: int, bias: int) -> int:
+    """From hundredths of a unit to steps of 2^-`bits`, plus `bias`. It reads only its arguments."""
     if value < -20000 or value > 20000:
         return 0
     steps = (value * (1 << bits) + 50) // 100 + bias

@@ -25,51 +25,52 @@ from qea.protocol.sonic import (
     STATE,
     WHOLE,
 )
-from sonics.decimals import next_field, store, take
+from sonics.decimals import add_character, next_field, store_number
 from sonics.sentence import accept, begin, reject
 
 _FRESH = const(0)
 _READING = const(1)
-_SPOILT = const(2)
+_SKIPPING = const(2)
 _FOURTH = const(OWN)
 
 
 @micropython.viper
-def feed(p: ptr32, byte: int) -> int:
-    state = p[STATE]
+def feed(parser: ptr32, byte: int) -> int:
+    """Take one byte, and return an event. It reads and writes nothing but `parser`."""
+    state = parser[STATE]
     line_ends = byte == 0x0D or byte == 0x0A
     if line_ends and state != _READING:
-        p[STATE] = _FRESH
+        parser[STATE] = _FRESH
         return NOTHING
-    if state == _SPOILT:
+    if state == _SKIPPING:
         return NOISE
     if state == _FRESH:
-        begin(p)
-    p[STATE] = _FRESH if line_ends else _READING
+        begin(parser)
+    parser[STATE] = _FRESH if line_ends else _READING
 
-    field = p[FIELD]
-    form = p[FORM]
+    field = parser[FIELD]
+    form = parser[FORM]
     if byte > 0x20:
-        take(p, byte)
-        if p[FORM] & (HAS_OTHER | HAS_EXCESS) == 0:
+        add_character(parser, byte)
+        if parser[FORM] & (HAS_OTHER | HAS_EXCESS) == 0:
             return NOTHING
     elif (byte == 0x20 or line_ends) and (form == 0 or form & HAS_DIGIT) and field < 20:
         event = NOTHING
         if form:
             if field < 3 and form & HAS_POINT == 0:  # whole numbers are cm/s
-                p[FAULT] = FAULT_UNITS
+                parser[FAULT] = FAULT_UNITS
             if field < 4:
-                store(p, field)
-                p[_FOURTH] = p[WHOLE]
-            event = int(next_field(p))
+                store_number(parser, field)
+                parser[_FOURTH] = parser[WHOLE]
+            event = int(next_field(parser))
         if not line_ends:
             return event
-        if p[FIELD] == 5 and p[_FOURTH] >= 200:  # as it leaves the factory: speed, azimuth, elevation, c, Ts
-            p[FAULT] = FAULT_POLAR
-        elif p[FIELD] != 4:
-            return int(reject(p, FAULT_LAYOUT)) if field else NOISE
-        return int(accept(p))
+        if parser[FIELD] == 5 and parser[_FOURTH] >= 200:  # as it leaves the factory: speed, azimuth, elevation, c, Ts
+            parser[FAULT] = FAULT_POLAR
+        elif parser[FIELD] != 4:
+            return int(reject(parser, FAULT_LAYOUT)) if field else NOISE
+        return int(accept(parser))
 
     if not line_ends:
-        p[STATE] = _SPOILT
-    return int(reject(p, FAULT_FRAMING)) if field else NOISE
+        parser[STATE] = _SKIPPING
+    return int(reject(parser, FAULT_FRAMING)) if field else NOISE

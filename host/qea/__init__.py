@@ -5,4 +5,7 @@
 
 import lazy_loader
 
+from qea import _moved
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_moved.install()

@@ -4,6 +4,7 @@ import codecs
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -104,3 +105,15 @@ def write_file(path: Path, content: str | bytes) -> None:
     """Replace `path` in one step. Text is written as UTF-8."""
     with replacing(path) as draft:
         draft.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+
+
+def require_writable(folder: Path | None) -> None:
+    """Find out before an hour's work, not after it, that `--out` names a folder that takes no files."""
+    if folder is not None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(
+                f"{folder}: cannot write into it: {error.strerror or error}; name another with --out"
+            ) from None

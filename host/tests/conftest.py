@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from qea.cli import main
+from support.release import unpack_release
 
 os.environ["QEA_OFFLINE"] = "1"  # no test, nor any program that it starts, downloads anything
 
@@ -68,3 +69,9 @@ def browser(tmp_path):
         return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
 
     return load
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """The folder of the first release's whole tree."""
+    return unpack_release(tmp_path_factory.mktemp("release"))

@@ -7,7 +7,7 @@ from datetime import datetime
 from qea.bench.compare import ASPECTS, Flux, Mismatch, differences, first_mismatch, fluxes, wrong_samples
 from qea.bench.feed import Feed
 from qea.bench.feeding import Via, open_feed
-from qea.bench.timing import MAX_LATENCY_US, Latency, Tally
+from qea.bench.timing import MAX_LATENCY_US, Latency, LatencyTally
 from qea.bench.trace import Trace
 from qea.bench.unattended.phase import check_unattended
 from qea.bench.unattended.result import LEFT_OUT, UnattendedResult
@@ -116,7 +116,7 @@ def judge(
     checks: dict[str, str | None] = dict.fromkeys(ASPECTS[:-1])
     units: dict[str, str] = {}
     intervals, mismatch = [], None
-    latencies, round_trips = Tally(), Tally()
+    latencies, round_trips = LatencyTally(), LatencyTally()
     samples = missing = 0
     for trace in _play(feed, station, recordings, progress):
         wrong, flux = wrong_samples(trace), fluxes(trace)

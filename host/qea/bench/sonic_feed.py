@@ -14,8 +14,8 @@ from qea.devices.listening import Listener
 from qea.devices.serial_port import close_port, open_port
 from qea.devices.sim import SimDevice
 from qea.errors import InputError, RigError
-from qea.field.board import FieldBoard, Live
-from qea.field.stored import milliseconds
+from qea.logbook.board import FieldBoard, Live
+from qea.logbook.stored import milliseconds
 from qea.method import Parameters
 from qea.progress import Progress
 from qea.protocol import field, record

@@ -12,7 +12,7 @@ from qea.method import Floats
 MAX_LATENCY_US = 1000.0
 
 
-class Tally:
+class LatencyTally:
     """How often each time has occurred. Clocks count whole ticks, so there are few different ones."""
 
     def __init__(self, times_us: Floats | None = None) -> None:

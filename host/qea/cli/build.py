@@ -6,12 +6,12 @@ The folder gets the board's files, their source, manifest.json and, for any Pico
 import argparse
 from pathlib import Path
 
-from qea.build.firmware import build_firmware
-from qea.build.images import UF2_BOARDS, Image, ImageUnavailableError, stock_image
-from qea.build.output import UF2, write_build
 from qea.cli.console import show, show_json
 from qea.cli.options import add_image, add_json
 from qea.errors import InputError, warn
+from qea.generator.firmware import build_firmware
+from qea.generator.images import UF2_BOARDS, Image, ImageUnavailableError, stock_image
+from qea.generator.output import UF2, write_build
 from qea.report.text import table
 from qea.sonics.delay import delay_budget
 from qea.station import load_station

@@ -10,9 +10,9 @@ from typing import Any
 from qea.cli import connecting, options
 from qea.cli.console import note, show, show_json
 from qea.devices.discovery import Port
+from qea.devices.inventory import TIMEOUT_S, Finding, enrol, take_inventory
 from qea.devices.naming import rig_addresses
 from qea.devices.rig import DEFAULT_FILE, rig_file
-from qea.devices.survey import TIMEOUT_S, Finding, enrol, survey
 from qea.errors import RigError
 from qea.flash.drive import list_drives
 from qea.report.text import table
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     starting = args.write_rig and not path.exists()
     boards = {} if starting else rig_addresses(args.rig)
     names = [*args.names, *args.device]
-    findings = survey(names, boards, everything=args.all, timeout_s=args.timeout)
+    findings = take_inventory(names, boards, everything=args.all, timeout_s=args.timeout)
     for drive in [] if names else list_drives():
         findings.append(Finding(None, Port(drive.name), "bootsel", f"nothing: an {drive.chip.upper()} in BOOTSEL mode"))
     added = enrol(findings, path) if args.write_rig else []

@@ -13,16 +13,16 @@ import threading
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from qea.build.firmware import build_firmware
-from qea.build.images import stock_image
 from qea.cli.console import note
 from qea.cli.options import add_image, add_station
 from qea.devices.emulator.device import require_pico
 from qea.devices.emulator.flash import read_flash
 from qea.devices.emulator.pico import BOARD, Pico
 from qea.devices.emulator.ports import ServedPort, SocketPort, TerminalPort
-from qea.devices.emulator.server import Server, SonicLine
+from qea.devices.emulator.server import Server, SonicPort
 from qea.files import write_file
+from qea.generator.firmware import build_firmware
+from qea.generator.images import stock_image
 from qea.station import Station, load_station
 
 
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
 
         port = serve(link)
         sonic = (
-            SonicLine(serve(Path(f"{link}-sonic")), station.sonic.rx_pin, station.sonic.baud) if args.sonic else None
+            SonicPort(serve(Path(f"{link}-sonic")), station.sonic.rx_pin, station.sonic.baud) if args.sonic else None
         )
         if args.flash:
             write_file(args.flash, pico.flash.contents())

@@ -6,19 +6,19 @@ Cut at any point, an update leaves the old firmware or the new. Records and othe
 import argparse
 import functools
 import sys
-import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from qea.build.firmware import Firmware, build_firmware
 from qea.cli.connecting import add_rig
 from qea.cli.console import note, progress_bar, show, show_json
 from qea.cli.judging import add_unattended
 from qea.cli.options import add_image, add_json, positive
 from qea.devices.naming import Address
 from qea.errors import InputError, QeaError, warn
+from qea.files import require_writable
 from qea.flash import FlashOptions, Receipt, flash
 from qea.flash.choosing import Board, all_boards, named_board, only_board
+from qea.generator.firmware import Firmware, build_firmware
 from qea.progress import Progress, silent
 from qea.report import receipts as report
 from qea.station import load_station
@@ -76,7 +76,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     work = _work(args)
     if not args.dry_run:
-        _require_writable(args.out)
+        require_writable(args.out)
     receipts = [_flash(board, firmware, args) for board, firmware in work]
     if args.json:
         show_json(report.document(receipts, args.dry_run))
@@ -166,11 +166,3 @@ class _Display(ExitStack):
         self.close()
         note(f"{risk}. Go on? [y/N]")
         return sys.stdin.readline().strip().lower() in ("y", "yes")
-
-
-def _require_writable(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write receipts there: {error.strerror}; name another with --out") from None

@@ -10,19 +10,19 @@ from typing import TypeVar, get_args
 from qea.cli import options
 from qea.cli.console import show, show_json
 from qea.errors import InputError, warn
-from qea.field import air
-from qea.field.concentrations import read_concentrations
-from qea.field.fluxes import CHOICES, Fluxes, FluxOptions, compute_fluxes
-from qea.field.layout import LabOptions, Stamp
-from qea.field.logbook import read_records
-from qea.field.units import gas_name
-from qea.field.zones import parse_zone
 from qea.files import write_file
-from qea.recordings.dates import DateOrder
+from qea.fluxes import air
+from qea.fluxes.compute import CHOICES, Fluxes, FluxOptions, compute_fluxes
+from qea.fluxes.lab.arrangement import LabOptions, Stamp
+from qea.fluxes.lab.concentrations import read_concentrations
+from qea.fluxes.lab.gases import gas_name
+from qea.logbook.csv_file import read_records
 from qea.report.data import json_text
 from qea.report.fluxes import flux_csv, flux_document, flux_summary, unmatched_csv
 from qea.report.fluxnet import fluxnet_csv
 from qea.station import load_station
+from qea.tables.dates import DateOrder
+from qea.tables.zones import parse_zone
 
 T = TypeVar("T")
 

@@ -11,10 +11,10 @@ from qea.cli.console import note, progress_bar, show, show_json
 from qea.devices.link import Link
 from qea.devices.sim import SimDevice
 from qea.errors import warn
-from qea.field.board import FieldBoard, Live
-from qea.field.diagnosis import diagnose
-from qea.field.fetch import fetch_records
-from qea.field.stored import EPOCH
+from qea.logbook.board import FieldBoard, Live
+from qea.logbook.diagnosis import diagnose
+from qea.logbook.fetch import fetch_records
+from qea.logbook.stored import EPOCH
 from qea.report.live import status_line, status_rows
 from qea.report.text import counted, table
 

@@ -9,9 +9,9 @@ from typing import get_args
 from qea.cli import options, reading
 from qea.cli.console import progress_bar, show, show_json
 from qea.errors import InputError
-from qea.field.eddypro import Frame, is_eddypro_fit, read_eddypro_fit
-from qea.field.tilt import SiteFit, fit_tilt
 from qea.files import write_file
+from qea.fluxes.eddypro import Frame, is_eddypro_fit, read_eddypro_fit
+from qea.fluxes.tilt import SiteFit, fit_tilt
 from qea.method import Tilt
 from qea.recordings import read_intervals
 from qea.report.data import json_text

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from qea.cli import options, reading, study
 from qea.cli.console import progress_bar, show, show_json
-from qea.files import write_file
+from qea.files import require_writable, write_file
 from qea.report import simulation as report
 from qea.report.data import json_text
 from qea.study.methods import METHODS
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     station, treatment = study.study_station(args), study.study_options(args, args.height)
     paths, read, where = reading.recording_paths(args), reading.read_options(args), study.run_options(args)
-    study.require_writable(args.out)
+    require_writable(args.out)
     with progress_bar("Simulating", "samples") as progress:
         result = simulate(paths, station, treatment, read=read, run=where, progress=progress)
     if args.out:

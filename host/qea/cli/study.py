@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -73,16 +72,6 @@ def run_options(args: argparse.Namespace) -> RunOptions:
     return RunOptions(
         separate_sites=args.sites, workers=args.workers, scheduler=args.scheduler, resume=not args.restart
     )
-
-
-def require_writable(folder: Path | None) -> None:
-    """Find out before an hour's work, not after it."""
-    if folder is not None:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError as error:
-            raise InputError(f"{folder}: cannot write into it: {error.strerror or error}") from None
 
 
 def write_figures(folder: Path, figures: Iterable[tuple[str, "Figure"]], kind: str) -> dict[str, bytes]:

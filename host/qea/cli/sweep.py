@@ -6,7 +6,7 @@ import math
 from qea.cli import options, reading, study
 from qea.cli.console import progress_bar, show, show_json
 from qea.errors import InputError
-from qea.files import write_file
+from qea.files import require_writable, write_file
 from qea.report.data import json_text
 from qea.station import update_station
 from qea.study.options import MAX_PAIRS, PAPER_FULL_SCALES, PAPER_THRESHOLDS
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--write needs --station FILE; `qea init` writes one")
     station, treatment = study.study_station(args), study.study_options(args)
     paths, read, where = reading.recording_paths(args), reading.read_options(args), study.run_options(args)
-    study.require_writable(args.out)
+    require_writable(args.out)
     with progress_bar("Sweeping", "samples") as progress:
         result = sweep(
             paths,

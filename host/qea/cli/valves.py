@@ -9,7 +9,7 @@ from qea.cli import connecting, options
 from qea.cli.console import note, show, show_json
 from qea.devices.link import Link
 from qea.errors import InputError
-from qea.field.board import LEVELS, MAX_MANUAL_S, FieldBoard
+from qea.logbook.board import LEVELS, MAX_MANUAL_S, FieldBoard
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -10,14 +10,14 @@ from typing import NoReturn, Self
 
 import numpy as np
 
-from qea.build.constants import counts
 from qea.devices.base import Device
 from qea.errors import FirmwareError, QeaError, RigError
+from qea.generator.constants import counts
 from qea.method import Floats, Parameters
 from qea.progress import Progress, silent
 from qea.protocol import wire
 from qea.protocol.frames import Replies
-from qea.protocol.messages import Identity, Status, Summary
+from qea.protocol.messages import Identity, Status, Summary, unpack
 from qea.protocol.session import Session
 
 TIMEOUT_S = 10.0  # without any progress
@@ -68,7 +68,11 @@ class Link:
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         if error is None:
             self.end()
-            return
+        else:
+            self.abandon()
+
+    def abandon(self) -> None:
+        """End the session with a board that may not answer."""
         self._timeout_s = min(self._timeout_s, 1.0)
         with contextlib.suppress(QeaError):  # a board that does not hear this shuts its valves when samples stop
             self.end()
@@ -160,6 +164,23 @@ class Link:
         self._streaming = False
         return Link(self.device, timeout_s=self._timeout_s, retry_s=self._least_retry_s, fresh=True)
 
+    def interrupt(self, last_words: bytes) -> None:
+        """Stop the firmware with Ctrl-C, and wait for it to print `last_words`. It must not crash on the way."""
+        log, deadline = self._session.log, self.device.now() + self._timeout_s
+        self._streaming = False
+        self._write(b"\x03")
+        with contextlib.suppress(OSError):
+            while last_words not in log and self.device.now() < deadline:
+                self._session.receive(self.device.port.read(max(1, getattr(self.device.port, "in_waiting", 0))))
+        if last_words not in log or b"KeyboardInterrupt" not in log:
+            self._fail("Ctrl-C does not stop the firmware")
+
+    def replay(self) -> int:
+        """Ask for the replies that have not come. Returns how many more samples the board has taken than answered."""
+        sequence = self._session.sequence
+        (due,) = unpack(wire.SEQUENCE_FORMAT, self.request(wire.REPLAY, struct.pack(wire.SEQUENCE_FORMAT, sequence)))
+        return int(due - sequence) & wire.SEQUENCE_MASK
+
     def poll(self) -> None:
         """Take what has arrived, without waiting. It raises if the board has printed a traceback."""
         try:
@@ -212,7 +233,7 @@ class Link:
                 self._fail(f"no sample got through in {self._timeout_s:g} s; check the cable")
             if now() > retry:
                 self.recoveries += 1
-                self.request(wire.REPLAY, struct.pack(wire.SEQUENCE_FORMAT, session.sequence))
+                self.replay()
                 session.rewind()
                 retry = now() + self._retry_s
                 continue

@@ -48,7 +48,7 @@ class Listener:
     def recover(self) -> bool:
         """Ask for replies that the link may have lost, and say whether any came."""
         before = self.answered
-        self._link.request(wire.REPLAY, struct.pack(wire.SEQUENCE_FORMAT, self._session.sequence))
+        self._link.replay()
         self._link.recoveries += self.answered > before
         return self.answered > before
 

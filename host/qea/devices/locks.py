@@ -72,15 +72,15 @@ def board_lock(key: str, name: str, wait_s: float = WAIT_S) -> Iterator[bool]:
 
 
 def _take_turn(path: Path, name: str, wait_s: float, stack: contextlib.ExitStack) -> bool:
-    # Whoever is next keeps the door while waiting. Without it, a job that lets go between two of its tests would have
-    # the board again before any other had looked.
-    door, board = (
+    # Whoever is next holds a second lock while waiting. Without it, a job that lets go between two of its tests would
+    # have the board again before any other had looked.
+    next_in_line, board = (
         filelock.FileLock(file, mode=0o666, thread_local=False) for file in (path.with_suffix(".next"), path)
     )
     started, waited, told = time.monotonic(), False, False
     stack.callback(board.release)
     try:
-        for lock in (door, board):
+        for lock in (next_in_line, board):
             while not _acquired(lock):
                 waited, spent_s = True, time.monotonic() - started
                 if spent_s >= wait_s:
@@ -90,7 +90,7 @@ def _take_turn(path: Path, name: str, wait_s: float, stack: contextlib.ExitStack
                     told = True
                 time.sleep(_POLL_S)
     finally:
-        door.release()
+        next_in_line.release()
     return waited
 
 

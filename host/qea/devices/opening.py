@@ -3,13 +3,13 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from qea.build.targets import board_source
 from qea.devices.base import Device
 from qea.devices.locks import WAIT_S, board_lock
 from qea.devices.naming import Address, resolve
 from qea.devices.serial_board import SerialBoard
 from qea.devices.sim import SimDevice
 from qea.errors import InputError
+from qea.generator.targets import board_source
 from qea.station import Station
 
 

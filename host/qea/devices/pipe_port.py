@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import serial
 
-PACKET_SIZE = 1024
+from qea.generator.targets import SIM_READ_SIZE
 
 
 class PipePort(serial.SerialBase):
@@ -38,8 +38,8 @@ class PipePort(serial.SerialBase):
 
     def write(self, data: Any) -> int:
         data = bytes(data)
-        for first in range(0, len(data), PACKET_SIZE):
-            packet = data[first : first + PACKET_SIZE]
+        for first in range(0, len(data), SIM_READ_SIZE):
+            packet = data[first : first + SIM_READ_SIZE]
             self._outgoing.put(len(packet).to_bytes(2, "little") + packet)
         return len(data)
 

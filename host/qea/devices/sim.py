@@ -9,38 +9,17 @@ from pathlib import Path
 
 import serial
 
-from qea.build.source import Source, Target, generate
 from qea.devices.base import READ_TIMEOUT_S, WRITE_TIMEOUT_S, Device
 from qea.devices.interpreter import Interpreter, default_interpreter, has_viper, start_interpreter
-from qea.devices.pipe_port import PACKET_SIZE, PipePort
+from qea.devices.pipe_port import PipePort
 from qea.errors import InputError
+from qea.generator.source import Source, Target, generate
+from qea.generator.targets import choose_target
 from qea.station import Station
 
 
 def sim_target(interpreter: Interpreter) -> Target:
-    # A whole window must fit the pseudo-terminal's buffer, which is 4 KiB on Linux and 1 KiB on macOS.
-    window = 900 if sys.platform == "darwin" else 3584
-    return Target(
-        name=f"sim-{interpreter}",
-        viper=has_viper(interpreter),
-        variants={
-            "main": "main_sim",
-            "machine": "machine_sim",
-            "board": "board_sim",
-            "port": "port_sim" if interpreter == "unix" else "port_sim_pipe",
-        },
-        constants={
-            "SIMULATED": 1,
-            "CAN_COLLECT": int(interpreter == "unix"),  # see wasi_host.HEAP
-            "WINDOW_BYTES": window,
-            "REPLIES_KEPT": 512,
-            "READ_SIZE": PACKET_SIZE,
-            # A script's clock moves only while the firmware sleeps, so the firmware must never wait awake.
-            "PATIENCE_US": 0,
-            "SPIN_US": 0,
-            "WAKE_US": 0,
-        },
-    )
+    return choose_target(Station(), interpreter, viper=has_viper(interpreter))
 
 
 class SimDevice(Device):

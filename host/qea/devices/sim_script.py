@@ -68,7 +68,7 @@ class Script:
     def start_at_boot(self, device: SimDevice) -> None:
         """Restart `device`, and have it act the script out from its first moment, as with `wholly`."""
         (device.code_dir / field.BOOT_SCRIPT).write_bytes(bytes(self))
-        (device.code_dir / field.ANSWERS).unlink(missing_ok=True)
+        (device.code_dir / field.ANSWERS).write_bytes(b"")
         device.reset()
 
     def _add(self, kind: int, count: int) -> None:
@@ -84,7 +84,8 @@ def noted_edges(device: SimDevice) -> Iterator[tuple[float, int, bool]]:
 
 def noted_answers(device: SimDevice) -> Iterator[bytes]:
     """The answer to each request of the scripts."""
-    data, at = (device.code_dir / field.ANSWERS).read_bytes(), 0
+    path = device.code_dir / field.ANSWERS
+    data, at = path.read_bytes() if path.exists() else b"", 0
     while at < len(data):
         yield data[at + 1 : at + 1 + data[at]]
         at += 1 + data[at]

@@ -9,12 +9,9 @@ from typing import Any
 
 from qea.bench.unattended.phase import check_unattended
 from qea.bench.unattended.result import LEFT_OUT, skipped
-from qea.build.firmware import Firmware
-from qea.build.images import UF2_BOARDS, stock_image
 from qea.devices.locks import WAIT_S, board_lock
 from qea.devices.naming import RETURN_S, Address, Claim
 from qea.errors import FirmwareError, InputError, QeaError, RigError, warn
-from qea.field.board import FieldBoard
 from qea.flash import running, update
 from qea.flash.choosing import Board, named_board
 from qea.flash.drive import Drive, copy_uf2
@@ -22,6 +19,9 @@ from qea.flash.plan import Plan, plan_update
 from qea.flash.receipt import Receipt, Verification
 from qea.flash.repl import TIMEOUT_S, NoReplError, Step, run_steps
 from qea.flash.survey import require_fit, require_machine
+from qea.generator.firmware import Firmware
+from qea.generator.images import UF2_BOARDS, stock_image
+from qea.logbook.board import FieldBoard
 from qea.progress import Progress, silent
 from qea.protocol.messages import Identity
 from qea.station.boards import BOARDS
@@ -253,7 +253,9 @@ class _Job:
                 )
         self.note(unattended=phase)
         for aspect, reason in result.with_unattended(phase).failures.items():
-            raise FirmwareError(f"the build is installed, but fails the check: {aspect}: {reason}; {_UNFIT}")
+            raise FirmwareError(
+                f"the build is installed, but fails the check: {aspect}: {reason}; {_UNFIT}", phase.traceback
+            )
 
     def _run(self, steps: Sequence[Step], resume: bool, progress: Progress = silent) -> list[Any]:
         port = self._claim.follow(min(RETURN_S, self._options.timeout_s))

@@ -11,10 +11,10 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from qea.build.firmware import FOLDER_PREFIX, Firmware
 from qea.errors import RigError
 from qea.flash.repl import Step, bare_source, call
 from qea.flash.survey import Stored, Survey
+from qea.generator.firmware import FOLDER_PREFIX, Firmware
 
 _STEP_BYTES = 12_000  # the board holds a step's text and its bytes in RAM together
 _STEP_FILES = 12  # a slow flash takes 0.4 s for each, and the watchdog is fed for 30 s
@@ -75,7 +75,7 @@ def plan_update(survey: Survey, firmware: Firmware) -> Plan:
         f"remove {', '.join(leftovers)}" * bool(leftovers),
         f"leave {', '.join(kept)} untouched" * bool(kept),
     ]
-    strangers = tuple(name for name in edited if _is_strangers(survey, name))
+    strangers = tuple(name for name in edited if _is_third_party(survey, name))
     return Plan(folder, tuple(prepare), expected, tuple(switch), strangers, backups, tuple(filter(None, summary)))
 
 
@@ -85,7 +85,7 @@ def _contents(firmware: Firmware, scripts: list[str]) -> tuple[dict[str, bytes],
     files = {path.partition("/")[2]: content for path, content in firmware.files.items() if "/" in path}
     drafts = [(name.replace(".py", ".new"), name, firmware.files[name]) for name in scripts]
     if len(scripts) > 1:  # two renames are not one switch, so a boot.py that can finish them goes first
-        drafts.insert(0, ("finish.new", "boot.py", (bare_source("update_boot") + f"finish({folder!r})\n").encode()))
+        drafts.insert(0, ("finish.new", "boot.py", (bare_source("boot") + f"finish({folder!r})\n").encode()))
     files |= {draft: content for draft, _, content in drafts}
     return files, [(f"{folder}/{draft}", name) for draft, name, _ in drafts]
 
@@ -117,7 +117,7 @@ def _same_but_for_settings(survey: Survey, firmware: Firmware, name: str) -> boo
     return code(survey.scripts[name]) == code(firmware.files[name])
 
 
-def _is_strangers(survey: Survey, name: str) -> bool:
+def _is_third_party(survey: Survey, name: str) -> bool:
     """Another release's boot.py is not, and nor is a script of comments alone, such as boards are sold with."""
     if name == "boot.py" and survey.build_id:
         return False

@@ -13,15 +13,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qea.build.syntax import parse_module
 from qea.errors import RigError
 from qea.files import read_text
+from qea.generator.syntax import parse_module
 from qea.progress import Progress, silent
 from qea.resources import FIRMWARE
 
 TIMEOUT_S = 120.0  # an emulator on a busy computer needs half of this to start
 
-_MARK = "qea> "  # as firmware/update_guard.py prints it
+_MARK = "qea> "  # as firmware/updater/guard.py prints it
 _POLL_S = 0.1
 
 
@@ -42,13 +42,13 @@ def call(function: str, *arguments: object) -> Step:
 
 
 def load(module: str) -> Step:
-    """Define the functions of one of the firmware folder's update modules."""
+    """Define the functions of one of the modules in firmware/updater."""
     return Step(f"{bare_source(module)}report(None)\n")
 
 
 def bare_source(module: str) -> str:
     """A module without what the board has no use for: comments, docstrings and annotations."""
-    tree = parse_module(read_text(FIRMWARE / f"{module}.py"))
+    tree = parse_module(read_text(FIRMWARE / "updater" / f"{module}.py"))
     tree.body = [node for node in tree.body if not (isinstance(node, ast.ImportFrom) and node.module == "typing")]
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.FunctionDef) and ast.get_docstring(node):

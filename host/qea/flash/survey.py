@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from qea.build.firmware import FOLDER_PREFIX, Firmware
-from qea.build.images import OLDEST_VERSION, SITE
-from qea.build.syntax import parse_bytes
 from qea.errors import InputError, RigError
+from qea.generator.firmware import FOLDER_PREFIX, Firmware
+from qea.generator.images import OLDEST_VERSION, SITE
+from qea.generator.syntax import parse_bytes
 
 # The start of sys.implementation._machine, which running firmware tells without being stopped.
 _NAMES = {
@@ -31,7 +31,7 @@ class Stored(NamedTuple):
 
 @dataclass(frozen=True)
 class Survey:
-    """The answer of `survey` in firmware/update_files.py."""
+    """The answer of `survey` in firmware/updater/files.py."""
 
     unique_id: str
     board: str

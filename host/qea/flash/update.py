@@ -14,7 +14,7 @@ Run = Callable[[Sequence[Step], bool], list[Any]]
 
 def look(run: Run) -> Survey:
     """Stop the board, take over its watchdog, and list its files."""
-    return Survey.decode(run([load("update_guard"), load("update_files"), call("survey")], False)[-1])
+    return Survey.decode(run([load("guard"), load("files"), call("survey")], False)[-1])
 
 
 def prepare(run: Run, plan: Plan) -> None:
@@ -32,4 +32,4 @@ def switch(run: Run, plan: Plan) -> None:
 
 def release(run: Run) -> None:
     """Restart the board from whatever state it is in."""
-    run([load("update_guard"), call("restart")], False)
+    run([load("guard"), call("restart")], False)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from qea.bench.timing import Latency, Tally
+from qea.bench.timing import Latency, LatencyTally
 from qea.devices.base import Clock
 from qea.method import Floats
 
@@ -27,7 +27,7 @@ class Spread(Latency):
         times = times_us[~np.isnan(times_us)].round(3)
         if not len(times):
             return cls(clock, 0, *[math.nan] * 7)
-        least, p50, p99, p99_9, most = map(Tally(times).percentile, (0, 50, 99, 99.9, 100))
+        least, p50, p99, p99_9, most = map(LatencyTally(times).percentile, (0, 50, 99, 99.9, 100))
         mean, jitter = round(float(times.mean()), 3), round(float(times.std()), 3)
         return cls(clock, len(times), p50, p99, most, min=least, mean=mean, p99_9=p99_9, jitter=jitter)
 
@@ -75,6 +75,6 @@ class Timeline:
         widths = widths[~np.isnan(widths)]
         if not len(widths):
             return Pulses(0, *[math.nan] * 5)
-        least, p50, most = map(Tally(widths).percentile, (0, 50, 100))
+        least, p50, most = map(LatencyTally(widths).percentile, (0, 50, 100))
         error = round(float(np.abs(widths - samples * self.period_us).max()), 3)
         return Pulses(len(widths), least, p50, most, float((samples == 1).mean()), error)

@@ -89,13 +89,18 @@ class Reference:
         self._min_samples = settings.min_samples(rate_hz)
         self._next = seed
 
-    def run(self, w: Floats) -> Decisions:
-        """Decide one interval, and take the next one's parameters from it."""
+    def advance(self, w: Floats) -> Parameters:
+        """Return the parameters for this interval, and take the next one's from it."""
         settings = self._settings
         good = w[~np.isnan(w)]
         measured = settings.parameters(*mean_and_sigma(good)) if len(good) else None
         used = self._next or measured or settings.parameters(0.0, settings.initial_sigma_w)
         self._next = measured if len(good) >= self._min_samples else used
+        return used
+
+    def run(self, w: Floats) -> Decisions:
+        """Decide one interval, and take the next one's parameters from it."""
+        used = self.advance(w)
         w = w - used.offset
-        result = quantize(w, used.threshold, used.full_scale, settings.diffusion)
+        result = quantize(w, used.threshold, used.full_scale, self._settings.diffusion)
         return Decisions(result.w_q, result.r_up, result.r_down, w, used)

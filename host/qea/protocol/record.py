@@ -41,14 +41,12 @@ FIELD_SIZES = (
     ("var_ts", 4),
     ("cov_w_ts", 4),
 )
+FIELD_NAMES = " ".join(name for name, _ in FIELD_SIZES)
 SIZES = bytes([size for _, size in FIELD_SIZES])
 RECORD_SIZE = sum(SIZES) + 4
 
-# The fields that a board reads back when it starts, by position.
-BOOT_FIELD = 3
-NEXT_TURN_FIELD = 4
-NEXT_OFFSET_FIELD = 5
-NEXT_SIGMA_FIELD = 6
+# Firmware in one flat folder reads these fields back by position.
+BOOT_FIELD, NEXT_TURN_FIELD, NEXT_OFFSET_FIELD, NEXT_SIGMA_FIELD = range(3, 7)
 
 # Flags. The top two bits hold the mode, as in qea.protocol.field.
 CLOCK_SET = 1

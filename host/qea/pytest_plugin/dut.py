@@ -109,7 +109,6 @@ class Dut:
         """Do the unattended phase of `qea check`, and fail the test unless the board passes."""
         __tracebackhide__ = True
         result = check_unattended(self.link, self.station, hold_shut=hold_shut, max_latency_us=self.max_latency_us)
-        self.new_session()
         self._properties += [("unattended_clock", result.clock)] * bool(result.clock)
         self._properties += [("not_checked", text) for text in result.not_checked]
         self._properties += [("own_word", text) for text in result.own_word]
@@ -119,6 +118,7 @@ class Dut:
             pytest.skip(result.not_checked[0])
         if result.failures:
             pytest.fail("\n".join(f"{promise}: {reason}" for promise, reason in result.failures.items()))
+        self.new_session()
         return result
 
     def require(self, result: CheckResult, *, judge_latency: bool = True) -> CheckResult:

@@ -37,8 +37,8 @@ class Selection:
             raise InputError(
                 "--qea-wait must not be negative, --qea-max-latency-us must be above zero, and both finite"
             )
-        shelf = list(rig_addresses(self._rig)) if option.qea_rig else ["sim"]
-        self.names: list[str] = list(dict.fromkeys(option.qea_device)) or shelf
+        default_names = list(rig_addresses(self._rig)) if option.qea_rig else ["sim"]
+        self.names: list[str] = list(dict.fromkeys(option.qea_device)) or default_names
         if not self.names:
             raise InputError(f"{option.qea_rig}: it names no board; `qea devices --write-rig` adds those that it finds")
         self._beyond_recovery: dict[str, FirmwareError | RigError] = {}
@@ -66,11 +66,11 @@ class Selection:
 
     def _open(self, address: Address, station: Station) -> Device:
         """A board that was absent or busy for one test is not waited for again, until it has been back."""
-        hopeful = address.name not in self._missed
+        worth_waiting = address.name not in self._missed
         self._missed.add(address.name)
-        wait_s = self._wait_s if hopeful else 0
+        wait_s = self._wait_s if worth_waiting else 0
         device = open_device(
-            address, station, image=self._image, firmware_dir=self._firmware_dir, wait_s=wait_s, revive=hopeful
+            address, station, image=self._image, firmware_dir=self._firmware_dir, wait_s=wait_s, revive=worth_waiting
         )
         self._missed.remove(address.name)
         return device

@@ -10,12 +10,13 @@ import numpy as np
 from qea.errors import InputError
 from qea.method import Floats
 from qea.recordings.columns import WIND
-from qea.recordings.dates import to_datetime
-from qea.recordings.joining import Joiner, Piece
+from qea.recordings.listing import list_files
 from qea.recordings.reader import FileReading, Reader
 from qea.recordings.recording import ReadOptions, Recording
-from qea.recordings.sheet import SECOND, Ints
-from qea.recordings.survey import survey
+from qea.recordings.sheet import Ints
+from qea.recordings.timing.joining import Joiner, Piece
+from qea.tables.cells import SECOND
+from qea.tables.dates import to_datetime
 
 
 def read_intervals(
@@ -34,7 +35,7 @@ def observed_intervals(
     """As `read_intervals`, and `seen` is called once with each file that gives samples."""
     if not interval_s > 0:
         raise InputError(f"an interval of {interval_s} s; it must be above zero")
-    entries = survey(paths, options)
+    entries = list_files(paths, options)
     left = math.inf if options.samples is None else options.samples
     run, file = None, None
     with closing(Reader(entries, options).stretches()) as stretches:

@@ -7,16 +7,17 @@ from itertools import chain
 import numpy as np
 
 from qea.errors import InputError, warn
-from qea.recordings import limits
 from qea.recordings.columns import label
+from qea.recordings.columns.values import ColumnUse, Converter
 from qea.recordings.formats import open_sheet
-from qea.recordings.rate import LONGEST_USUAL_FILE, Clock, fit_clock, rate_from_length
+from qea.recordings.listing import Entry, interpret, start_in_name
 from qea.recordings.recording import ReadOptions
-from qea.recordings.sheet import DAY, NO_TIME, SECOND, Losses, Sheet
-from qea.recordings.stamps import Stamps
-from qea.recordings.survey import Entry, interpret, start_in_name
-from qea.recordings.timeline import COUNTER, FAR, Rows, Stretch, Timeline, joined
-from qea.recordings.values import ColumnUse, Converter
+from qea.recordings.sheet import NO_TIME, Losses, Sheet
+from qea.recordings.timing.placement import COUNTER, FAR, RowPlacer, Stretch, TimedRows, joined
+from qea.recordings.timing.rate import LONGEST_USUAL_FILE, StampClock, fit_clock, rate_from_length
+from qea.recordings.timing.stamps import Stamps
+from qea.tables import limits
+from qea.tables.cells import DAY, SECOND
 
 _ROWS_FOR_RATE = 8000
 
@@ -57,7 +58,7 @@ class Reader:
                     # Record numbers are read only where stamps cannot tell gaps and repeats, since that takes time.
                     counter = choice.counter if not stamps or _is_coarse(sheet, stamps) else None
                     blocks = (
-                        Rows(
+                        TimedRows(
                             stamps.times(cells) if stamps else np.zeros(len(cells[choice.quantities["w"]]), np.int64),
                             converter.convert(cells) | ({} if counter is None else {COUNTER: cells[counter]}),
                         )
@@ -85,7 +86,7 @@ class Reader:
         file: FileReading,
         sheet: Sheet,
         stamps: Stamps | None,
-        blocks: Iterator[Rows],
+        blocks: Iterator[TimedRows],
         notes: list[str],
     ) -> Iterator[Stretch]:
         name, clock = str(file.entry.source), None
@@ -107,9 +108,9 @@ class Reader:
             columns = " + ".join(label(sheet.columns, at) for at in stamps.columns)
             file.time_column = ColumnUse("time", columns, stamps.columns[0] + 1, "", "")
             timed = _placed_in_time(file, stamps, _reversed(name, blocks, notes) if backwards else blocks)
-            stretches = Timeline(name, clock, file.losses).stretches(timed)
+            stretches = RowPlacer(name, clock, file.losses).stretches(timed)
         else:
-            clock = Clock(self._rate_without_stamps(index, file, sheet, notes))
+            clock = StampClock(self._rate_without_stamps(index, file, sheet, notes))
             file.dated = file.entry.start is not None
             stretches = _counted(blocks, file.entry.start or 0, clock)
         if not limits.MIN_RATE_HZ <= clock.rate_hz <= limits.MAX_RATE_HZ:
@@ -120,7 +121,9 @@ class Reader:
         file.rate_hz = self._rate_hz = float(clock.rate_hz)
         yield from stretches
 
-    def _clock(self, file: FileReading, sheet: Sheet, stamps: Stamps, head: Rows, notes: list[str]) -> Clock | None:
+    def _clock(
+        self, file: FileReading, sheet: Sheet, stamps: Stamps, head: TimedRows, notes: list[str]
+    ) -> StampClock | None:
         """The clock of a file's stamps, or None if they are of no use."""
         if not len(head):
             notes.append("no time stamp can be read, so gaps cannot be seen")
@@ -203,7 +206,7 @@ def _is_coarse(sheet: Sheet, stamps: Stamps) -> bool:
     return bool(np.any(np.diff(stamps.times({at: sheet.columns[at].sample for at in stamps.columns})) == 0))
 
 
-def _take(blocks: Iterator[Rows], count: int) -> list[Rows]:
+def _take(blocks: Iterator[TimedRows], count: int) -> list[TimedRows]:
     taken = []
     for rows in blocks:
         taken.append(rows)
@@ -212,16 +215,16 @@ def _take(blocks: Iterator[Rows], count: int) -> list[Rows]:
     return taken
 
 
-def _filled(rows: Rows, last: int = NO_TIME) -> Rows:
+def _filled(rows: TimedRows, last: int = NO_TIME) -> TimedRows:
     """Some programs stamp only the first row of each second or minute. The rows below it share that stamp."""
     blank = rows.times == NO_TIME
     if np.count_nonzero(blank) <= 0.7 * len(rows):
         return rows
     source = np.maximum.accumulate(np.where(blank, 0, np.arange(1, len(rows) + 1)))
-    return Rows(np.concatenate([[last], rows.times])[source], rows.values)
+    return TimedRows(np.concatenate([[last], rows.times])[source], rows.values)
 
 
-def _reversed(name: str, blocks: Iterator[Rows], notes: list[str]) -> Iterator[Rows]:
+def _reversed(name: str, blocks: Iterator[TimedRows], notes: list[str]) -> Iterator[TimedRows]:
     rows = joined(_take(blocks, limits.MAX_REVERSED_ROWS + 1))
     if len(rows) > limits.MAX_REVERSED_ROWS:
         raise InputError(
@@ -231,7 +234,7 @@ def _reversed(name: str, blocks: Iterator[Rows], notes: list[str]) -> Iterator[R
     yield rows[::-1]
 
 
-def _placed_in_time(file: FileReading, stamps: Stamps, blocks: Iterator[Rows]) -> Iterator[Rows]:
+def _placed_in_time(file: FileReading, stamps: Stamps, blocks: Iterator[TimedRows]) -> Iterator[TimedRows]:
     """Rows with a time that can be read, carried over midnight and given the date in the file's name."""
     start, named = file.entry.start, start_in_name(file.entry.source)
     file.dated = start is not None or stamps.dated
@@ -258,10 +261,10 @@ def _placed_in_time(file: FileReading, stamps: Stamps, blocks: Iterator[Rows]) -
         elif shift:
             times = times + shift
         last = int(rows.times[-1])
-        yield Rows(times, rows.values)
+        yield TimedRows(times, rows.values)
 
 
-def _counted(blocks: Iterator[Rows], start: int, clock: Clock) -> Iterator[Stretch]:
+def _counted(blocks: Iterator[TimedRows], start: int, clock: StampClock) -> Iterator[Stretch]:
     """Rows without times follow each other directly, unless their record numbers skip some."""
     slot, last = -1, np.nan
     for rows in blocks:
@@ -275,4 +278,4 @@ def _counted(blocks: Iterator[Rows], start: int, clock: Clock) -> Iterator[Stret
         slots = slot + steps.cumsum()
         steps[0] *= slot >= 0
         slot = int(slots[-1])
-        yield Stretch(Rows(start + np.rint(slots * clock.period).astype(np.int64), rows.values), steps)
+        yield Stretch(TimedRows(start + np.rint(slots * clock.period).astype(np.int64), rows.values), steps)

@@ -8,9 +8,9 @@ from datetime import datetime
 from qea.errors import InputError
 from qea.files import check_encoding
 from qea.method import Floats
-from qea.recordings.dates import DateOrder
-from qea.recordings.limits import MAX_RATE_HZ, MIN_RATE_HZ
-from qea.recordings.units import CLOCK_DIGITS, DURATIONS, SPEEDS, TEMPERATURES, known_unit
+from qea.tables.dates import DateOrder
+from qea.tables.limits import MAX_RATE_HZ, MIN_RATE_HZ
+from qea.tables.units import CLOCK_DIGITS, DURATIONS, SPEEDS, TEMPERATURES, known_unit
 
 _UNITS = dict.fromkeys(("u", "v", "w", "sos"), (*SPEEDS,)) | {
     "ts": (*TEMPERATURES, "m/s"),

@@ -2,34 +2,20 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qea.errors import InputError, warn
-from qea.recordings.limits import MAX_COLUMNS
+from qea.errors import warn
+from qea.tables.cells import DAY, SECOND, Kind
 
 Ints = NDArray[np.int64]
-SECOND = 10**9  # times are nanoseconds from 1970, on the logger's clock
-DAY = 86400 * SECOND
 NO_TIME = int(np.iinfo(np.int64).min)
-SAMPLE_ROWS = 40
-
-Kind = Literal["number", "text", "stamp", "date", "clock", "minutes"]
-"""`stamp` is a date with a time, `clock` a time of day, and `minutes` a time within the hour."""
 TIME_KINDS = ("stamp", "date", "clock", "minutes")
 
 Cells = dict[int, NDArray[Any]]
 """Rows by column index: float64 with NaN for numbers, int64 with NO_TIME for times."""
-
-
-class NotARecording(InputError):
-    """The file holds something else. In a folder or an archive it is passed over."""
-
-
-class NoRecords(NotARecording):
-    """The file is empty or only a header. Among other files it is passed over."""
 
 
 @dataclass
@@ -79,11 +65,6 @@ class Sheet:
     """From a title, for wind that states none of its own."""
     notes: Sequence[str] = ()
     """What the user should be told about how it was taken."""
-
-
-def check_width(name: str, width: int) -> None:
-    if width > MAX_COLUMNS:
-        raise InputError(f"{name}: {width} columns, above the limit of {MAX_COLUMNS}; export the needed columns only")
 
 
 def time_text(time: int) -> str:

@@ -11,10 +11,10 @@ import numpy as np
 
 from qea.method import Floats, usable
 from qea.progress import Progress, silent
+from qea.recordings.columns.values import ColumnUse
 from qea.recordings.intervals import observed_intervals
 from qea.recordings.reader import FileReading
 from qea.recordings.recording import ReadOptions, Recording
-from qea.recordings.values import ColumnUse
 
 _TRACE_BINS = 2000
 
@@ -44,7 +44,7 @@ class Statistics:
 
 
 @dataclass(frozen=True)
-class Trace:
+class Envelope:
     """The series in a bounded number of bins, for plotting. Separate recordings follow each other directly."""
 
     seconds: Floats
@@ -68,7 +68,7 @@ class Inspection:
     beyond_max_w: int
     """Those of the missing samples that have a value."""
     statistics: Mapping[str, Statistics]
-    trace: Trace
+    trace: Envelope
 
     @property
     def rate_hz(self) -> float:
@@ -188,9 +188,9 @@ class _Tracer:
             for row, extreme in zip(ranges, (np.fmin, np.fmax), strict=True):
                 row[:half], row[half:] = extreme(row[::2], row[1::2]), np.nan
 
-    def trace(self) -> Trace:
+    def trace(self) -> Envelope:
         used = np.flatnonzero(self._counts[0])
         ranges = {key: (low[used], high[used]) for key, (low, high) in self._ranges.items()}
-        return Trace(
+        return Envelope(
             used.astype(np.float64) * self._width, ranges, self._counts[1, used] / self._counts[0, used], self._restarts
         )

@@ -23,6 +23,7 @@ def terminal(result: CheckResult) -> list[RenderableType]:
         parts += [table(flux_header(result), rows), METHOD_ERROR]
     parts += failure_lines(result)
     parts += [f"  also {promise}: {reason}" for promise, reason in list(result.unattended.failures.items())[1:]]
+    parts += [result.unattended.traceback] * bool(result.unattended.traceback)
     if result.first_mismatch:
         mismatch = result.first_mismatch
         parts += ["", mismatch_title(mismatch), table(MISMATCH_HEADER, mismatch_rows(mismatch), left=2)]

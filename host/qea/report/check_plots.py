@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from qea.bench.check import CheckResult
 from qea.bench.compare import wrong_samples
-from qea.bench.timing import Tally
+from qea.bench.timing import LatencyTally
 from qea.bench.trace import Trace
 from qea.method import Floats
 from qea.report.check import scalar_title
@@ -37,7 +37,7 @@ class CheckPlots:
 
     def __init__(self) -> None:
         self._excerpt: _Excerpt | None = None
-        self._latencies = Tally()
+        self._latencies = LatencyTally()
         self._elapsed_s = 0.0
         self._steps: dict[str, list[Floats]] = defaultdict(list)
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from qea.field.fluxes import Fluxes, GasFlux
+from qea.fluxes.compute import Fluxes, GasFlux
 from qea.method import Floats
 from qea.report.plots import BLUE, GREY, ORANGE, RED, label, new_figure
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from qea.field.flags import FLAGS
-from qea.field.fluxes import CHOICES, Fluxes, IntervalFlux
+from qea.fluxes.compute import CHOICES, Fluxes, IntervalFlux
+from qea.fluxes.flags import FLAGS
 from qea.report.data import csv_text
 from qea.report.text import counted, number, table
 

@@ -6,10 +6,10 @@ import statistics
 from datetime import UTC, datetime, timedelta, tzinfo
 
 from qea.errors import warn
-from qea.field.fluxes import Fluxes, IntervalFlux
-from qea.field.join import slack
-from qea.field.zones import standard_time
+from qea.fluxes.compute import Fluxes, IntervalFlux
+from qea.fluxes.join import slack
 from qea.report.data import csv_text
+from qea.tables.zones import standard_time
 
 MISSING = -9999
 MAX_ROWS = 1_000_000

@@ -1,6 +1,6 @@
 """A field board's state, for people."""
 
-from qea.field.board import FieldBoard, Live
+from qea.logbook.board import FieldBoard, Live
 from qea.report.text import number
 
 _TIME = "%Y-%m-%d %H:%M:%S"

@@ -12,7 +12,7 @@ from qea.report.data import csv_text
 from qea.report.study import (
     RESOLUTION,
     TOO_FEW,
-    Sheet,
+    TitledTable,
     flux_unit,
     metric_text,
     shortage_notes,
@@ -111,7 +111,7 @@ def _bounded(row: MethodMetrics | Improvement) -> list[float | None]:
     return [value for name in _METRICS for value in (getattr(row, name), *(row.confidence[name] or (None, None)))]
 
 
-def _sheets(result: Simulation, intervals_for: list[Metric]) -> list[Sheet]:
+def _sheets(result: Simulation, intervals_for: list[Metric]) -> list[TitledTable]:
     if not result.census.intervals:
         return []
     if result.census.intervals < max(MIN_INTERVALS.values()):
@@ -119,7 +119,7 @@ def _sheets(result: Simulation, intervals_for: list[Metric]) -> list[Sheet]:
     return [*(_metrics_sheet(result, scalar, intervals_for) for scalar in result.census.units), _ratio_sheet(result)]
 
 
-def _flux_sheets(result: Simulation) -> Iterator[Sheet]:
+def _flux_sheets(result: Simulation) -> Iterator[TitledTable]:
     """Where there is little to sum up, the fluxes themselves."""
     for index, row in enumerate(result.rows):
         kept = {name: scalar for name, scalar in row.scalars.items() if not scalar.rejected}
@@ -134,14 +134,14 @@ def _flux_sheets(result: Simulation) -> Iterator[Sheet]:
                 lines[-1] += [number(scalar.flux[method], ".5g"), number(share, "+.2%")]
         header = ["method", *(cell for name in kept for cell in (f"{name}, {flux_unit(result.census, name)}", "error"))]
         if kept:
-            yield Sheet(
+            yield TitledTable(
                 f"Fluxes of interval {index}" + (f", from {row.start:%Y-%m-%d %H:%M}" if row.start else ""),
                 header,
                 lines,
             )
 
 
-def _metrics_sheet(result: Simulation, scalar: str, intervals_for: list[Metric]) -> Sheet:
+def _metrics_sheet(result: Simulation, scalar: str, intervals_for: list[Metric]) -> TitledTable:
     def cell(row: MethodMetrics, name: Metric) -> str:
         text = metric_text(name, getattr(row, name), row.intervals)
         return text + (_range(row.confidence[name], ".2g") if name in intervals_for else "")
@@ -152,15 +152,15 @@ def _metrics_sheet(result: Simulation, scalar: str, intervals_for: list[Metric])
         if row.scalar == scalar and not row.circular
     ]
     title = f"Error of the {scalar} flux (intercept and RMSE in {flux_unit(result.census, scalar)})"
-    return Sheet(title, ["method", "intervals", "slope", "intercept", "RMSE", "uncertainty"], rows)
+    return TitledTable(title, ["method", "intervals", "slope", "intercept", "RMSE", "uncertainty"], rows)
 
 
-def _ratio_sheet(result: Simulation) -> Sheet:
+def _ratio_sheet(result: Simulation) -> TitledTable:
     ratios = {(row.method, row.over): row for row in result.improvements}
     columns = [(method, name) for method in (PUBLISHED, FIELD) for name in _RATIOS]
     rows = [[over, *(_ratio(ratios[method, over], name) for method, name in columns)] for over in REA_METHODS]
     header = ["over", *(f"{method}: {name}" for method, name in columns)]
-    return Sheet("Improvement: REA's mean absolute metric over QEA's", header, rows)
+    return TitledTable("Improvement: REA's mean absolute metric over QEA's", header, rows)
 
 
 def _ratio(row: Improvement, name: Metric) -> str:

@@ -9,7 +9,7 @@ from qea.method import Tilt
 from qea.method.metrics import MIN_INTERVALS, Metric
 from qea.report.text import number
 from qea.station import Station
-from qea.study.census import Census
+from qea.study.counts import IntervalCounts
 from qea.study.options import StudyOptions
 
 _SHORT_INTERVAL_S = 900
@@ -33,11 +33,11 @@ class Study(Protocol):
     @property
     def tilts(self) -> Mapping[str, Tilt | None]: ...
     @property
-    def census(self) -> Census: ...
+    def census(self) -> IntervalCounts: ...
 
 
 @dataclass(frozen=True)
-class Sheet:
+class TitledTable:
     """A titled table of text, for the terminal and the page alike."""
 
     title: str
@@ -109,7 +109,7 @@ def metric_text(name: Metric, value: float, intervals: float) -> str:
     return TOO_FEW if intervals < MIN_INTERVALS[name] else number(value, ".2g")
 
 
-def flux_unit(census: Census, scalar: str) -> str:
+def flux_unit(census: IntervalCounts, scalar: str) -> str:
     unit = "K" if scalar == "ts" else census.units[scalar]
     return f"{unit} m/s" if unit else "m/s times its unit"
 
@@ -120,7 +120,7 @@ def study_page(
     *,
     finding: str,
     notes: list[str],
-    sheets: list[Sheet],
+    sheets: list[TitledTable],
     images: Mapping[str, bytes],
     captions: Mapping[str, str],
     terms: Mapping[str, str],

@@ -8,7 +8,15 @@ from rich.console import RenderableType
 
 from qea.method import Floats
 from qea.report.data import csv_text
-from qea.report.study import RESOLUTION, Sheet, metric_text, shortage_notes, study_document, study_facts, study_page
+from qea.report.study import (
+    RESOLUTION,
+    TitledTable,
+    metric_text,
+    shortage_notes,
+    study_document,
+    study_facts,
+    study_page,
+)
 from qea.report.text import number, table
 from qea.study.recommendation import Recommendation
 from qea.study.sweep import Sweep
@@ -102,7 +110,7 @@ def _by_pair(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def _sheets(result: Sweep, choice: Recommendation) -> list[Sheet]:
+def _sheets(result: Sweep, choice: Recommendation) -> list[TitledTable]:
     """The recommended pair beside the station's, where the grid has that."""
     quantizer = result.station.quantizer
     own = np.flatnonzero((result.threshold == quantizer.threshold) & (result.full_scale == quantizer.full_scale))
@@ -128,7 +136,7 @@ def _sheets(result: Sweep, choice: Recommendation) -> list[Sheet]:
         for metric in ("slope", "uncertainty"):
             cells = (metric_text(metric, getattr(scalar, metric)[i], scalar.intervals[i]) for i in shown.values())
             rows.append([f"{metric} of {name}", *cells])
-    return [Sheet("Pairs", ["", *shown], rows)]
+    return [TitledTable("Pairs", ["", *shown], rows)]
 
 
 def _verdict(result: Sweep, choice: Recommendation) -> str:

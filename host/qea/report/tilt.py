@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from rich.console import RenderableType
 
-from qea.field.tilt import SiteFit
+from qea.fluxes.tilt import SiteFit
 from qea.method import Tilt
 from qea.method.planar_fit import tilt_degrees
 from qea.report.text import number, table

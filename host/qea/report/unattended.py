@@ -7,7 +7,7 @@ from qea.report.text import counted
 def facts(result: UnattendedResult) -> list[tuple[str, str]]:
     """Rows of a name and a value. A list takes a row for each item, and the first has its name."""
     rows = []
-    if result.verdict != "skipped":
+    if result.clock:
         played = f"{result.samples:,} samples in {result.seconds:,.0f} s ({result.clock} clock)"
         judged = f"{result.edges:,} edges and {counted(result.records, 'record')}"
         outcome = "equal the model's" if result.verdict == "pass" else "were compared, and differ from the model's"

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from qea.sonics.playback import (
+    ByteRows,
     Integers,
     Playback,
-    Rows,
     Samples,
     counts,
     frames,
@@ -62,7 +62,7 @@ def ec100_binary(samples: Samples) -> Playback:
     return samples.carried(frames(join(body, packed(signature(body), "<u2"), b"\x55\xaa")), 57, winds, ts)
 
 
-def _text(samples: Samples, rest: Rows) -> Playback:
+def _text(samples: Samples, rest: ByteRows) -> Playback:
     winds, ts = counts(samples.winds, 100_000), counts(samples.ts, 100_000)
     u, v, w = (unless(decimal(wind, 2, 5), samples.failed, b"NAN") for wind in winds)
     temperature = unless(decimal(ts, 2, 5), samples.no_ts, b"NAN")
@@ -72,7 +72,7 @@ def _text(samples: Samples, rest: Rows) -> Playback:
     return samples.carried(lines(rows), lengths(rows) - 3, winds / 100_000, ts / 100_000)
 
 
-def signature(rows: Rows, text: bool = False) -> Integers:
+def signature(rows: ByteRows, text: bool = False) -> Integers:
     """The 16-bit signature of each row. In a row of text, NUL is no part of it."""
     high = low = np.full(len(rows), 0xAA, np.uint8)
     for column in np.ascontiguousarray(rows.T):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from qea.sonics.playback import (
+    ByteRows,
     Integers,
     Playback,
-    Rows,
     Samples,
     counts,
     frames,
@@ -64,5 +64,5 @@ def _r3_status(samples: Samples) -> Integers:
     return np.stack([address, _R3_STATUS[address]])
 
 
-def _framed(body: Rows) -> Rows:
+def _framed(body: ByteRows) -> ByteRows:
     return join(b"\x02", body, b"\x03", hexadecimal(xor(body).astype(np.int64), 2), b"\r\n")

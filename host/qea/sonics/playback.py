@@ -10,7 +10,7 @@ from qea.method.grid import Floats
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
-Rows = NDArray[np.uint8]  # a row of bytes for each sample
+ByteRows = NDArray[np.uint8]  # a row of bytes for each sample
 
 # Just inside what the parsers' slots hold.
 MAX_W = 31.99
@@ -80,7 +80,7 @@ def counts(values: Floats, per_unit: float | Floats) -> Integers:
     return rounded
 
 
-def join(*parts: Rows | bytes) -> Rows:
+def join(*parts: ByteRows | bytes) -> ByteRows:
     """Columns side by side. Bytes are repeated in every row."""
     length = next(len(part) for part in parts if not isinstance(part, bytes))
     return np.hstack(
@@ -91,18 +91,18 @@ def join(*parts: Rows | bytes) -> Rows:
     )
 
 
-def xor(rows: Rows) -> Rows:
-    result: Rows = np.bitwise_xor.reduce(rows, axis=1, keepdims=True)
+def xor(rows: ByteRows) -> ByteRows:
+    result: ByteRows = np.bitwise_xor.reduce(rows, axis=1, keepdims=True)
     return result
 
 
-def packed(values: Integers | Floats, dtype: str) -> Rows:
+def packed(values: Integers | Floats, dtype: str) -> ByteRows:
     """The bytes of a value for each sample, or of a row of values for each field."""
     columns = np.ascontiguousarray(np.atleast_2d(values).T).astype(dtype)
     return columns.view(np.uint8)
 
 
-def frames(rows: Rows) -> list[bytes]:
+def frames(rows: ByteRows) -> list[bytes]:
     return split(rows.tobytes(), np.full(len(rows), rows.shape[1]))
 
 

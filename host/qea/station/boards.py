@@ -11,7 +11,7 @@ _Y_ROW = 100  # a pyboard's X1 to X22 count as 1 to 22, and its Y1 to Y12 as 101
 
 
 @dataclass(frozen=True)
-class Uart:
+class UartPins:
     """The pins that one UART can use."""
 
     rx: frozenset[int]
@@ -29,7 +29,7 @@ class Board:
     chip: Chip
     pins: frozenset[int]
     """The pins that are free for a station."""
-    uarts: Mapping[int, Uart]
+    uarts: Mapping[int, UartPins]
     defaults: Mapping[str, int] = field(default_factory=dict)
     """Keys of the station file, by dotted name, whose usual default does not suit this board."""
     taken: Mapping[int, str] = field(default_factory=dict)
@@ -66,7 +66,7 @@ def _pins(*parts: int | range) -> frozenset[int]:
 
 
 def _pico(board: str, title: str, chip: Chip, *, radio: bool) -> Board:
-    uarts = {0: Uart(_pins(1, 13, 17), _pins(0, 12, 16, 28), 0), 1: Uart(_pins(5, 9, 21), _pins(4, 8, 20), 4)}
+    uarts = {0: UartPins(_pins(1, 13, 17), _pins(0, 12, 16, 28), 0), 1: UartPins(_pins(5, 9, 21), _pins(4, 8, 20), 4)}
     taken = dict.fromkeys((23, 24, 25, 29), "the radio") if radio else dict.fromkeys((23, 24, 29), "the power supply")
     return Board(board, title, chip, _pins(range(30)).difference(taken), uarts, taken=taken)
 
@@ -86,7 +86,7 @@ def _esp32(
     """These chips route a UART to any pin."""
     users = {pin: user for user, group in taken.items() for pin in group}
     free = pins.difference(users)
-    uarts = {number: Uart(free, free - input_only, tx) for number, tx in default_tx.items()}
+    uarts = {number: UartPins(free, free - input_only, tx) for number, tx in default_tx.items()}
     return Board(board, title, chip, free, uarts, _wiring(*wiring), users, input_only, strapping)
 
 
@@ -135,7 +135,9 @@ _ROWS = (
         "pyboard v1.1",
         "stm32f405",
         pins=_pins(range(1, 13), range(18, 23), range(101, 113)),
-        uarts={number: Uart(_pins(tx + 1), _pins(tx), tx) for number, tx in {1: 9, 2: 3, 3: 109, 4: 1, 6: 101}.items()},
+        uarts={
+            number: UartPins(_pins(tx + 1), _pins(tx), tx) for number, tx in {1: 9, 2: 3, 3: 109, 4: 1, 6: 101}.items()
+        },
         defaults=_wiring(6, 102, 1, 2),
         taken={17: "the user switch"},
     ),

@@ -30,7 +30,7 @@ def _compiled(function: F) -> F:
 
 
 @dataclass(frozen=True)
-class Valves:
+class ValveBits:
     """One interval's decisions. Bit k of `bits[valve, i, pair]` is sample 64 i + k; valve 0 is up and 1 is down."""
 
     bits: Words
@@ -56,11 +56,11 @@ class Valves:
         return _collect(self.bits, padded)
 
 
-def decide(w: Floats, q_t: Floats, w_f: Floats, diffusion: Diffusion) -> Valves:
+def decide(w: Floats, q_t: Floats, w_f: Floats, diffusion: Diffusion) -> ValveBits:
     """`quantize` for each pair of `q_t` and `w_f`: the same operations on doubles, and so the same decisions."""
     w, q_t, w_f = (np.array(x, dtype=float) for x in (w, q_t, w_f))  # one signature, so one compilation
     limit = 0.0 if diffusion == "none" else MAX_RESIDUAL
-    return Valves(_decide(w, q_t, w_f, diffusion == "directional", limit), len(w))
+    return ValveBits(_decide(w, q_t, w_f, diffusion == "directional", limit), len(w))
 
 
 @_compiled

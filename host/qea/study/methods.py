@@ -11,7 +11,7 @@ from qea.method import Decisions, Diffusion, Floats, Parameters, Quantized, Rese
 from qea.method.alpha import Alpha, IntervalStatistics, estimate_alpha
 from qea.method.quality import Stability, stability_class
 from qea.method.rea import RelaxedSampler
-from qea.study.prepare import Baseline, Prepared
+from qea.study.prepare import Prepared, ScalarBaseline
 
 PUBLISHED, FIELD = "qea", "qea-field"
 DIFFUSIONS: dict[str, Diffusion] = {PUBLISHED: "directional", "qea-single": "single", "qea-none": "none"}
@@ -32,7 +32,7 @@ def is_circular(method: str, scalar: str) -> bool:
 
 
 @dataclass(frozen=True)
-class ScalarFluxes(Baseline):
+class ScalarFluxes(ScalarBaseline):
     flux: Mapping[str, float]
     """By method."""
     board: float

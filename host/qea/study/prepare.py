@@ -23,7 +23,7 @@ NO_DATA, FEW_SAMPLES, WEAK_TURBULENCE, NONSTATIONARY = "no data", "few samples",
 
 
 @dataclass(frozen=True)
-class Baseline:
+class ScalarBaseline:
     """What every method's flux of one scalar in one interval is judged against."""
 
     eddy_covariance: float
@@ -48,7 +48,7 @@ class Prepared:
     """The quantizer's parameters from this interval's own mean and sigma, not rounded."""
     u_star: float
     z_over_l: float
-    baselines: Mapping[str, Baseline]
+    baselines: Mapping[str, ScalarBaseline]
     sampled: Mapping[str, Floats]
     """Each scalar as the valves meet it: its lag removed, the valve delay added."""
 
@@ -87,15 +87,15 @@ def prepare(recording: Recording, settings: Settings, options: StudyOptions) -> 
     return Prepared(recording, w, len(good), own, u_star, z_over_l, baselines, sampled)
 
 
-def _baseline(w: Floats, c: Floats, unfit: str, quality_control: bool) -> Baseline:
+def _baseline(w: Floats, c: Floats, unfit: str, quality_control: bool) -> ScalarBaseline:
     both = np.isfinite(w) & np.isfinite(c)
     paired_w, paired_c = w[both], c[both]
     flux = covariance(paired_w, paired_c)
     if not both.any() or np.ptp(paired_w) == 0 or np.ptp(paired_c) == 0:  # a stuck instrument measures nothing
-        return Baseline(flux, math.nan, math.nan, NO_DATA)
+        return ScalarBaseline(flux, math.nan, math.nan, NO_DATA)
     drift = nonstationarity(w, c)
     rejected = (unfit or ("" if drift < MAX_NONSTATIONARITY else NONSTATIONARY)) if quality_control else ""
-    return Baseline(flux, float(paired_w.std() * paired_c.std()), drift, rejected)
+    return ScalarBaseline(flux, float(paired_w.std() * paired_c.std()), drift, rejected)
 
 
 def _z_over_l(w: Floats, ts: Floats | None, u_star: float, height_m: float | None) -> float:

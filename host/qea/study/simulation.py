@@ -9,8 +9,8 @@ from qea.method import Decisions, Tilt
 from qea.progress import Progress, silent
 from qea.recordings import ReadOptions, Recording
 from qea.station import Station
-from qea.study.census import Census, add_by_key
 from qea.study.comparison import Improvement, MethodMetrics, compare
+from qea.study.counts import IntervalCounts, add_by_key
 from qea.study.methods import IntervalFluxes, interval_fluxes, quantize_as_published, with_median_beta
 from qea.study.options import RunOptions, StudyOptions
 from qea.study.prepare import prepare
@@ -26,7 +26,7 @@ class Simulation:
     options: StudyOptions
     tilts: Mapping[str, Tilt | None]
     """By site."""
-    census: Census
+    census: IntervalCounts
     rows: Sequence[IntervalFluxes]
     """Every interval that was read, whether it counts or not."""
     metrics: Sequence[MethodMetrics]
@@ -64,7 +64,7 @@ def simulate(
 
 @dataclass(frozen=True)
 class _Intervals:
-    census: Census
+    census: IntervalCounts
     rows: tuple[IntervalFluxes, ...]
     spectra: Mapping[tuple[float, int], Spectra]
 
@@ -80,7 +80,7 @@ class _Simulate:
     def __call__(self, recording: Recording, site: Site, field: Decisions | None) -> _Intervals:
         assert field is not None
         interval = prepare(recording, site.settings, self.options)
-        census, published = Census.of(interval), quantize_as_published(interval)
+        census, published = IntervalCounts.of(interval), quantize_as_published(interval)
         spectra = Spectra.measure(interval, published) if census.intervals else None
         row = interval_fluxes(interval, published, field, site.name)
         return _Intervals(census, (row,), {(spectra.rate_hz, spectra.segment): spectra} if spectra else {})

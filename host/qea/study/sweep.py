@@ -13,7 +13,7 @@ from qea.method.metrics import TERMS, interval_count, metrics, normalized_rmse
 from qea.progress import Progress, silent
 from qea.recordings import ReadOptions, Recording
 from qea.station import Station
-from qea.study.census import Census
+from qea.study.counts import IntervalCounts
 from qea.study.options import PAPER_FULL_SCALES, PAPER_THRESHOLDS, Pair, RunOptions, StudyOptions, grid_pairs
 from qea.study.prepare import prepare
 from qea.study.running.job import Site
@@ -44,7 +44,7 @@ class Sweep:
     station: Station
     options: StudyOptions
     tilts: Mapping[str, Tilt | None]
-    census: Census
+    census: IntervalCounts
     threshold: Floats
     full_scale: Floats
     scalars: Mapping[str, ScalarMap]
@@ -131,7 +131,7 @@ def _burst_shares(bursts: Mapping[tuple[str, int], float]) -> dict[str, Floats]:
 
 @dataclass(frozen=True)
 class _Sums:
-    census: Census
+    census: IntervalCounts
     tally: Tally
 
     def __add__(self, other: "_Sums") -> "_Sums":
@@ -146,4 +146,4 @@ class _Sweep:
 
     def __call__(self, recording: Recording, site: Site, field: Decisions | None) -> _Sums:
         interval = prepare(recording, site.settings, self.options)
-        return _Sums(Census.of(interval), tally_interval(interval, self.pairs, site.settings))
+        return _Sums(IntervalCounts.of(interval), tally_interval(interval, self.pairs, site.settings))

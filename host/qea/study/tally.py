@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from qea.method import Floats, Settings
 from qea.method.metrics import error_terms
 from qea.method.rea import RelaxedSampler
-from qea.study.census import add_by_key
-from qea.study.kernel import Valves, decide
+from qea.study.counts import add_by_key
+from qea.study.kernel import ValveBits, decide
 from qea.study.options import Pair
 from qea.study.prepare import Prepared
 
@@ -94,7 +94,7 @@ def tally_interval(interval: Prepared, pairs: Sequence[Pair], settings: Settings
     )
 
 
-def _sums(valves: Valves, present: NDArray[np.bool_], scalars: Mapping[str, Floats]) -> Floats:
+def _sums(valves: ValveBits, present: NDArray[np.bool_], scalars: Mapping[str, Floats]) -> Floats:
     """Samples collected and openings; then each scalar's samples collected and their sum. All by valve and pair."""
     sums = [valves.count(present)]
     for c in scalars.values():

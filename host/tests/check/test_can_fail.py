@@ -5,24 +5,30 @@ import pytest
 from support.bench import broken_firmware
 
 FAULTS = {
-    ">= for >": ("quantizer.py", "m > s[THRESHOLD]", "m >= s[THRESHOLD]", "w_q", "equals the threshold"),
-    "one residual": ("quantizer.py", "side = R_UP", "side = R_DOWN", "w_q", "used r_down for this w"),
-    "w = 0 as up": ("quantizer.py", "w > 0", "w >= 0", "residuals", "w is exactly 0"),
+    ">= for >": (
+        "method/quantizer.py",
+        "m > interval[THRESHOLD]",
+        "m >= interval[THRESHOLD]",
+        "w_q",
+        "equals the threshold",
+    ),
+    "one residual": ("method/quantizer.py", "side = R_UP", "side = R_DOWN", "w_q", "used r_down for this w"),
+    "w = 0 as up": ("method/quantizer.py", "w > 0", "w >= 0", "residuals", "w is exactly 0"),
     "residuals kept": (
-        "interval.py",
-        "    state[R_UP] = state[R_DOWN] = RESIDUAL_BIAS\n",
-        "    if not state[R_UP]:\n        state[R_UP] = state[R_DOWN] = RESIDUAL_BIAS\n",
+        "method/statistics.py",
+        "    interval_words[R_UP] = interval_words[R_DOWN] = RESIDUAL_BIAS\n",
+        "    if not interval_words[R_UP]:\n        interval_words[R_UP] = interval_words[R_DOWN] = RESIDUAL_BIAS\n",
         "w_q",
         "residuals should start from 0",
     ),
     "swapped pins": (
-        "gpio.py",
+        "chips/valve_pins.py",
         "up * UP_LEVEL | down * DOWN_LEVEL",
         "down * UP_LEVEL | up * DOWN_LEVEL",
         "valves",
         "the decision is right, but the pins are not",
     ),
-    "sigma with another divisor": ("sums.py", "// (2 * n)", "// (2 * n - 8)", "parameters", "parameters differ"),
+    "sigma with another divisor": ("method/sums.py", "// (2 * n)", "// (2 * n - 8)", "parameters", "parameters differ"),
 }
 
 
@@ -53,16 +59,20 @@ def test_a_wrong_decision_is_found_with_its_cause(check_broken, fault):
 
 def test_a_count_off_by_one_fails_the_counts_and_the_flux(check_broken):
     result = check_broken(
-        "interval.py", "_usable(), s[COUNTS + UP],", "_usable(), s[COUNTS + UP] + 1,", "--no-unattended", "--json"
+        "method/statistics.py",
+        "usable_count(), interval[COUNTS + UP],",
+        "usable_count(), interval[COUNTS + UP] + 1,",
+        "--no-unattended",
+        "--json",
     ).json
     assert list(result["failures"]) == ["counts", "flux"] and result["mismatches"] == 0
     assert "n_up" in result["failures"]["counts"]
 
 
 def test_a_stall_before_the_valves_fails_the_latency_alone(check_broken):
-    stall = "import time\n\n\n@micropython.viper\ndef decide(s: ptr32, sample: int) -> int:\n    time.sleep_us(2000)\n"
-    old = "@micropython.viper\ndef decide(s: ptr32, sample: int) -> int:\n"
-    result = check_broken("quantizer.py", old, stall, "--samples", 200, "--json").json
+    old = "@micropython.viper\ndef decide(interval: ptr32, sample: int) -> int:\n"
+    stall = f"import time\n\n\n{old}    time.sleep_us(2000)\n"
+    result = check_broken("method/quantizer.py", old, stall, "--samples", 200, "--json").json
     assert list(result["failures"]) == ["latency"]
     assert result["latency_us"]["p50"] >= 2000 and "host clock" in result["failures"]["latency"]
 
@@ -76,7 +86,7 @@ def test_the_first_difference_is_shown_with_neighbours_and_residuals(check_broke
 
 
 def test_a_crash_is_a_failure_with_its_traceback(check_broken, tmp_path):
-    outcome = check_broken("sums.py", "root = n << 19", "root = n // 0", "--json", "--out", tmp_path / "out")
+    outcome = check_broken("method/sums.py", "root = n << 19", "root = n // 0", "--json", "--out", tmp_path / "out")
     assert outcome.json["verdict"] == "fail" and "ZeroDivisionError" in outcome.json["message"]
     assert 'sums.py", line' in outcome.err
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["junit.xml", "result.json"]

@@ -62,7 +62,7 @@ def test_the_files_agree_and_users_text_stays_text(qea, tmp_path, browser):
     assert (result["verdict"], result["samples"], result["missing"]) == ("pass", 998, 2)
     assert [interval["complete"] for interval in result["intervals"]] == [True, True, False]
     suite = ET.parse(out / "junit.xml").find("testsuite")
-    assert (suite.get("tests"), suite.get("failures")) == ("7", "0")
+    assert (suite.get("tests"), suite.get("failures")) == ("8", "0")
     assert suite.find("properties/property[@name='station']").get("value") == name
 
     with (out / "trace.csv").open() as file:

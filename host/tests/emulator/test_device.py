@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from qea.bench.check import check
-from qea.build import targets
-from qea.build.images import DEFAULT_VERSION
 from qea.devices.emulator import open_emulator
 from qea.devices.emulator.device import WRAP_AFTER_S
 from qea.devices.link import Link
+from qea.generator import targets
+from qea.generator.images import DEFAULT_VERSION
 from qea.method import Reference
 from qea.protocol import wire
 from qea.protocol.frames import encode_samples
@@ -43,9 +43,11 @@ def test_real_wind_is_bit_exact_across_an_interval_and_a_wrap_of_the_ticks(versi
 
 def test_the_right_report_with_the_wrong_pin_fails(qea, tmp_path):
     # The firmware reads back the pin that it drives, so its own word is that all is well.
-    firmware = broken_firmware(tmp_path, "gpio_registers.py", "\nPin(UP_PIN,", "\nPin(7,")
-    text = (firmware / "gpio_registers.py").read_text().replace("    UP_MASK,\n", "")
-    (firmware / "gpio_registers.py").write_text(text.replace("_VALVES = ", "UP_MASK = const(1 << 7)\n_VALVES = "))
+    firmware = broken_firmware(tmp_path, "chips/registers/valve_pins.py", "\nPin(UP_PIN,", "\nPin(7,")
+    text = (firmware / "chips/registers/valve_pins.py").read_text().replace("    UP_MASK,\n", "")
+    (firmware / "chips/registers/valve_pins.py").write_text(
+        text.replace("_VALVES = ", "UP_MASK = const(1 << 7)\n_VALVES = ")
+    )
     with open_emulator(Station(), image=image_path(), firmware_dir=firmware) as device:
         assert begun(device).stream(UP).replies.levels[0] == wire.UP_LEVEL
         assert device.pico.level(7)
@@ -53,12 +55,12 @@ def test_the_right_report_with_the_wrong_pin_fails(qea, tmp_path):
 
 
 def test_one_stall_of_2_ms_fails(qea, tmp_path):
-    old = "            valve = UP\n"
-    stall = f"{old}            if s[COUNTS + UP] == 3:\n                time.sleep_ms(2)\n"
-    firmware = broken_firmware(tmp_path, "quantizer.py", old, stall)
-    text = (firmware / "quantizer.py").read_text()
-    (firmware / "quantizer.py").write_text(
-        text.replace("import micropython\n", "import micropython\nimport time\nfrom slots import COUNTS\n")
+    old = "            decision = UP\n"
+    stall = f"{old}            if interval[COUNTS + UP] == 3:\n                time.sleep_ms(2)\n"
+    firmware = broken_firmware(tmp_path, "method/quantizer.py", old, stall)
+    text = (firmware / "method/quantizer.py").read_text()
+    (firmware / "method/quantizer.py").write_text(
+        text.replace("import micropython\n", "import micropython\nimport time\nfrom method.slots import COUNTS\n")
     )
     options = ["--firmware", firmware, "--image", image_path(), "--samples", 100, "--no-unattended", "--json"]
     outcome = qea("check", "--device", "pico-emu", *options)

@@ -2,9 +2,9 @@ import time
 
 import pytest
 
-from qea.build.filesystem import unpack_files
-from qea.build.uf2 import FLASH_START
 from qea.devices.emulator.pico import TICKS_PERIOD_S
+from qea.generator.filesystem import unpack_files
+from qea.generator.uf2 import FLASH_START
 from support.emulator import VERSIONS, image, read_until, running
 
 RELAY = """

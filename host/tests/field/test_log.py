@@ -9,8 +9,8 @@ import pytest
 
 from qea.cli import connecting, log
 from qea.devices.sim import SimDevice
-from qea.field.diagnosis import diagnose
-from qea.field.logbook import read_records
+from qea.logbook.csv_file import read_records
+from qea.logbook.diagnosis import diagnose
 from qea.protocol.record import RECORD_SIZE
 from qea.station import Station
 from support.field import DOWN_PIN, UP_PIN, gusts, mast, sentences

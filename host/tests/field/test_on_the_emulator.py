@@ -2,9 +2,9 @@
 
 import pytest
 
-from qea.build.filesystem import unpack_files
 from qea.devices.emulator import open_emulator
-from qea.field.stored import decode_record
+from qea.generator.filesystem import unpack_files
+from qea.logbook.stored import decode_record
 from qea.method import Reference
 from qea.protocol import wire
 from qea.protocol.session import Session
@@ -62,8 +62,8 @@ def test_power_alone_is_enough_within_two_seconds(version):
 
 def test_after_a_hang_the_watchdog_shuts_the_valves_and_sampling_starts_again(tmp_path):
     site = station(sonic=SONIC, field={"watchdog_s": 2})
-    hang = "    while mode == SAMPLING and decisions[COUNTS + UP] == 2:\n        board.pause(100_000)\n"
-    firmware = broken_firmware(tmp_path, "field.py", "    whole = event ==", hang + "    whole = event ==")
+    hang = "    while modes.mode == SAMPLING and sample_count() == 2:\n        board.pause(100_000)\n"
+    firmware = broken_firmware(tmp_path, "station/loop.py", "    whole = event ==", hang + "    whole = event ==")
     pico = open_emulator(site, image=image_path(), firmware_dir=firmware, plugged=False).pico
     pico.run_to(1.9)
     up, down = sentences(site, [3, -3]).sentences

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qea.build.field_constants import records_kept
-from qea.build.filesystem import pack_files, unpack_files
-from qea.build.firmware import build_firmware
-from qea.build.source import generate
 from qea.devices.interpreter import default_interpreter, start_interpreter
 from qea.devices.sim import sim_target
 from qea.devices.sim_script import Script
 from qea.errors import InputError
-from qea.field.fetch import fetch_records
-from qea.field.logbook import read_records
-from qea.field.stored import DamagedRecordError, decode_record
+from qea.generator.constants import records_kept
+from qea.generator.filesystem import pack_files, unpack_files
+from qea.generator.firmware import build_firmware
+from qea.generator.source import generate
+from qea.logbook.csv_file import read_records
+from qea.logbook.fetch import fetch_records
+from qea.logbook.stored import DamagedRecordError, decode_record
 from qea.protocol import record as layout
 from qea.protocol.field import SCRIPT
 from qea.station import Station
@@ -39,7 +39,7 @@ def split(data):
 
 def on_littlefs(folder, files, blocks, **tables):
     firmware = broken_firmware(
-        folder, "main_sim.py", "try:\n", "import littlefs_flash\nlittlefs_flash.Flash().mount()\ntry:\n"
+        folder, "chips/sim/main.py", "try:\n", "import littlefs_flash\nlittlefs_flash.Flash().mount()\ntry:\n"
     )
     shutil.copy(SUPPORT / "littlefs_flash.py", firmware)
     (folder / "flash.bin").write_bytes(pack_files(files, blocks * BLOCK))

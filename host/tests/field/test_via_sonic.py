@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from qea.field.logbook import read_records
+from qea.logbook.csv_file import read_records
 from support.bench import NO_LIMIT, broken_firmware
 from support.sonics import MODELS
 
@@ -36,7 +36,7 @@ def test_w_boost_planar_fit_a_delay_and_missing_samples_are_bit_exact(check, dev
 
 
 def test_a_parser_that_is_one_step_off_fails(check, tmp_path):
-    firmware = broken_firmware(tmp_path, "sampler.py", "condition(p[W],", "condition(p[W] + 1,")
+    firmware = broken_firmware(tmp_path, "station/sampler.py", "condition(parser[W],", "condition(parser[W] + 1,")
     outcome = check("", "--firmware", firmware)
     assert outcome.status == 1 and "residuals" in outcome.json["failures"]
 
@@ -44,7 +44,10 @@ def test_a_parser_that_is_one_step_off_fails(check, tmp_path):
 def test_a_board_that_hears_nothing_is_the_rigs_fault(check, tmp_path, monkeypatch):
     monkeypatch.setattr("qea.bench.sonic_lines.TIMEOUT_S", 0.2)
     firmware = broken_firmware(
-        tmp_path, "sampler.py", "event = int(feed(p, byte))\n        if not", "event = NOISE\n        if not"
+        tmp_path,
+        "station/sampler.py",
+        "event = int(feed(parser, byte))\n        if not",
+        "event = NOISE\n        if not",
     )
     outcome = check("", "--firmware", firmware)
     assert outcome.status == 3 and "answered only 0" in outcome.err

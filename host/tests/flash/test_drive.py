@@ -4,9 +4,9 @@ import struct
 
 import pytest
 
-from qea.build.filesystem import unpack_files
 from qea.devices import discovery
 from qea.devices.discovery import Port
+from qea.generator.filesystem import unpack_files
 from support.images import LAYOUTS, RP2040, made_up_image
 from support.stand_in import built
 

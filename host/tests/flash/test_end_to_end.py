@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import serial
 
-from qea.field.logbook import read_records
+from qea.logbook.csv_file import read_records
 from qea.station import Station
 from support.emulator import served
 from support.field import sentences

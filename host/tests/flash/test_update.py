@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from qea.build.filesystem import unpack_files
 from qea.errors import InputError, RigError
 from qea.flash import update
 from qea.flash.plan import plan_update
 from qea.flash.survey import Survey, require_fit, require_machine
+from qea.generator.filesystem import unpack_files
 from support.stand_in import built
 
 RECORDS = {"records/00000001.v1": bytes(range(256)) * 20, "records/boots": b"7"}

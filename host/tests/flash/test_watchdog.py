@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import pytest
 
-from qea.build.filesystem import unpack_files
 from qea.devices.emulator.pico import Pico
 from qea.devices.emulator.ports import TerminalPort
 from qea.devices.emulator.server import Server
 from qea.flash import update
 from qea.flash.plan import plan_update
 from qea.flash.repl import run_steps
+from qea.generator.filesystem import unpack_files
 from support.emulator import image, read_until
 from support.images import LAYOUTS, START
 from support.stand_in import built

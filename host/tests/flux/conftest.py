@@ -1,6 +1,6 @@
 import pytest
 
-from qea.field.logbook import append_records
+from qea.logbook.csv_file import append_records
 from support.records import example
 
 

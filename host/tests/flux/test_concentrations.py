@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from qea.field.units import parse_unit
+from qea.fluxes.lab.gases import parse_unit
 from support.records import fluxes
 
 F = 22 / 9

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from qea.field.flags import FLAGS, heat_test, record_flags
-from qea.field.record import Record
+from qea.fluxes.flags import FLAGS, heat_test, record_flags
+from qea.logbook.record import Record
 from qea.method import Reference, Reservoirs, covariance, eddy_covariance, true_flux
 from qea.recordings import read_intervals
 from qea.resources import bundled_recording

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from qea.errors import InputError
-from qea.field.logbook import append_records, read_records
+from qea.logbook.csv_file import append_records, read_records
 from support.records import START, example
 
 RECORDS = [example(1, seeded=True, max_latency_us=41), example(2, mean_ts=None, swap=True, bank=1), example(3)]

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pytest
 
-from qea.field.concentrations import read_concentrations
-from qea.field.flags import FLAGS
-from qea.field.fluxes import compute_fluxes
-from qea.field.logbook import append_records
-from qea.field.zones import parse_zone
+from qea.fluxes.compute import compute_fluxes
+from qea.fluxes.flags import FLAGS
+from qea.fluxes.lab.concentrations import read_concentrations
+from qea.logbook.csv_file import append_records
 from qea.report.flux_plot import flux_figure
 from qea.report.fluxnet import fluxnet_csv
+from qea.tables.zones import parse_zone
 from support.records import START, example, fluxes
 
 ROOT = Path(__file__).parents[3]

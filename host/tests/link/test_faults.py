@@ -240,8 +240,8 @@ def test_ctrl_c_shuts_the_valves(each_sim):
 @pytest.mark.parametrize("interpreter", INTERPRETERS)
 def test_a_crash_shows_its_traceback_and_shuts_the_valves(tmp_path, interpreter):
     """The fault is an allocation on the per-sample path, which the locked heap turns into an exception."""
-    allocating = "        if valve == DOWN:\n            bytearray(8)\n        diffuse(s)\n"
-    folder = broken_firmware(tmp_path, "interval.py", "        diffuse(s)\n", allocating)
+    allocating = "        if decision == DOWN:\n            bytearray(8)\n        diffuse(interval)\n"
+    folder = broken_firmware(tmp_path, "method/statistics.py", "        diffuse(interval)\n", allocating)
     with SimDevice(station(valves={"active_high": False}), interpreter, folder) as device:
         link = Link(device, timeout_s=60)
         link.begin(SEED, 2, rate_hz=0.05)

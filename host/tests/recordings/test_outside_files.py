@@ -8,7 +8,7 @@ import pytest
 from qea.recordings import ReadOptions
 from qea.recordings.formats import open_sheet
 from qea.recordings.sheet import Losses
-from qea.recordings.sources import Source
+from qea.tables.sources import InputFile
 from support.recordings import read
 
 
@@ -44,7 +44,7 @@ def test_binary_tables_equal_campbells_own_conversion(shared, name):
     with next(folder.glob(f"TOA5_{name}*")).open() as file:
         _, names, _, _, *rows = csv.reader(file)
     expected = dict(zip(names, zip(*rows, strict=True), strict=True))
-    with open_sheet(Source(folder / f"{name}.dat"), ReadOptions(), Losses()) as sheet:
+    with open_sheet(InputFile(folder / f"{name}.dat"), ReadOptions(), Losses()) as sheet:
         wanted = [at for at, it in enumerate(sheet.columns) if it.kind != "text" and it.name in expected]
         blocks = list(sheet.read(wanted))
     assert len(wanted) >= 14

@@ -7,8 +7,8 @@ import pytest
 
 from qea.errors import InputError
 from qea.recordings import read_table
-from qea.recordings.dates import parse_time, to_datetime
-from qea.recordings.numbers import parse_number
+from qea.tables.dates import parse_time, to_datetime
+from qea.tables.numbers import parse_number
 
 ROWS = [(datetime(2024, 6, 21, 12), 1400.5), (datetime(2024, 6, 21, 12, 30), 0.25)]
 

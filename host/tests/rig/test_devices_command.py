@@ -2,10 +2,10 @@
 
 import pytest
 
-from qea.build.targets import board_source
 from qea.devices.discovery import Port
 from qea.devices.rig import load_rig
 from qea.devices.serial_port import open_port
+from qea.generator.targets import board_source
 from qea.station import Station
 
 PATIENT = "--timeout", 60

@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from qea.build.targets import board_source
 from qea.devices import naming
+from qea.generator.targets import board_source
 from qea.pytest_plugin.dut import Dut
 from qea.station import Station
 

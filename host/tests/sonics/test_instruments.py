@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from qea.build.compiler import compile_modules
 from qea.errors import InputError
+from qea.generator.compiler import compile_modules
 from qea.protocol.sonic import DAMAGED, FLAGGED
 from qea.station import load_station
 from support.sonics import MODELS, gill_line, sonic, source, weather

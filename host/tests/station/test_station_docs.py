@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from qea.build.targets import PROCESSORS
+from qea.generator.targets import PROCESSORS
 from qea.settings import Section
 from qea.station import Station, load_station
 from qea.station.advice import advice

@@ -21,7 +21,7 @@ from qea.station import Station
 from qea.station.model import Quantizer
 from qea.study.options import RunOptions, StudyOptions
 from qea.study.recommendation import recommend
-from qea.study.running import task
+from qea.study.running.runner import Task
 from qea.study.simulation import simulate
 from qea.study.sweep import sweep
 from support.tower import turbulence, write_files
@@ -33,7 +33,7 @@ GROUPS = 6
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    """A group in each file. They start in the middle of intervals."""
+    """A batch or so in each file. They start in the middle of intervals."""
     spans = [(max(t, 3), t + 130) for t in range(0, 130 * GROUPS, 130)]
     return write_files(tmp_path_factory.mktemp("site"), turbulence(130 * GROUPS), spans)
 
@@ -70,11 +70,16 @@ def test_threads_give_the_same_table_and_tell_their_progress(site, expected):
     assert told[-1] == (7770, pytest.approx(7770, rel=0.2))
 
 
+def workers(process):
+    """Its children, but for those that only tidy up after the pool."""
+    return {child for child in process.children() if "LokyProcess" in " ".join(child.cmdline())}
+
+
 def test_processes_give_the_same_table_and_then_end(site, monkeypatch):
     expected = intervals_csv(simulate([site], STATION, run=ONE_CORE))
     monkeypatch.setattr("qea.study.running.pools.SAMPLES_PER_PROCESS", 1)
     before, children = set(psutil.Process().children()), set()
-    look = once_after(1, lambda: children.update(set(psutil.Process().children()) - before))
+    look = once_after(1, lambda: children.update(workers(psutil.Process()) - before))
     assert intervals_csv(simulate([site], STATION, run=RunOptions(workers=2), progress=look)) == expected
     assert len(children) == 2 and not any(child.is_running() for child in children)
 
@@ -82,10 +87,10 @@ def test_processes_give_the_same_table_and_then_end(site, monkeypatch):
 def test_a_run_resumes_where_it_was_interrupted(site, expected, checkpoints, monkeypatch, caplog):
     interrupt(site)
     assert len(list(checkpoints.iterdir())) == 1
-    read, run = set(), task.Task.__call__
-    monkeypatch.setattr(task.Task, "__call__", lambda self, *more: read.update(self.paths) or run(self, *more))
+    worked_on, run = set(), Task.__call__
+    monkeypatch.setattr(Task, "__call__", lambda self: worked_on.add(self.recording.start) or run(self))
     assert table(site) == expected
-    assert read and read <= set(sorted(site.iterdir())[3:])
+    assert len(worked_on) == 78 - 36  # three batches were finished
     assert "taking up an interrupted run" in caplog.text
     assert not list(checkpoints.iterdir())
 
@@ -130,7 +135,7 @@ def test_a_cache_that_cannot_be_written_costs_only_a_warning(site, expected, che
     assert caplog.text.count("could not resume") == 1
 
 
-# The command as users run it, but with child processes for so little data, and held after its first groups.
+# The command as users run it, but with child processes for so little data, and held after its first batches.
 HELD = """
 import contextlib, signal, sys, time
 import qea.cli.simulate, qea.study.running.pools
@@ -158,15 +163,26 @@ def test_a_signal_leaves_no_child_and_no_half_written_file(qea, site, tmp_path, 
         try:
             assert process.stdout.readline() == b"held\n"
             children = psutil.Process(process.pid).children(recursive=True)
+            working = workers(psutil.Process(process.pid))
             os.killpg(process.pid, getattr(signal, name))  # as a terminal sends Ctrl-C
             _, errors = process.communicate(timeout=120)  # the children share stderr, so this waits for them too
         finally:
             process.kill()
     assert (process.returncode, errors) == (status, b"qea: interrupted\n" * (status == 130))
-    assert len(children) == 2 and eventually(lambda: all(map(has_ended, children)))
+    assert len(working) == 2 and eventually(lambda: all(map(has_ended, children)))
     assert not list((tmp_path / "out").iterdir()) and len(list(checkpoints.iterdir())) == 1
     resumed = qea(*words, "--json")
     assert "taking up" in resumed.err and resumed.json == qea(*words, "--json").json
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_workers_end_with_a_parent_that_is_killed_alone(site, checkpoints):
+    command = [sys.executable, "-c", HELD, "simulate", site, "--interval", "10", "--workers", "2"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout.readline() == b"held\n"
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+    assert children and eventually(lambda: all(map(has_ended, children)))
 
 
 def has_ended(process):
@@ -228,7 +244,7 @@ def test_dask_gives_the_same_table_when_a_worker_dies(site, expected, tmp_path, 
         assert intervals_csv(simulate([site], STATION, run=run)) == intervals_csv(simulate([site], STATION))
 
         with pytest.raises(RigError, match="lost the scheduler"):
-            table(site, run, once_after(1, cluster.close))
+            table(site, run, once_after(1300, cluster.close))
     assert len(list(checkpoints.iterdir())) == 1
     assert table(site) == expected
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from qea.build.images import DEFAULT_VERSION, PINNED, read_image
 from qea.devices.emulator.pico import BOARD, Pico
+from qea.generator.images import DEFAULT_VERSION, PINNED, read_image
 from qea.resources import cache_dir
 
 VERSIONS = [version for board, version in PINNED if board == BOARD]

@@ -9,7 +9,7 @@ import numpy as np
 from qea.devices.link import Link
 from qea.devices.sim import SimDevice
 from qea.devices.sim_script import Script, noted_edges
-from qea.field.board import FieldBoard
+from qea.logbook.board import FieldBoard
 from qea.sonics import instrument
 from qea.station import Station
 

@@ -14,11 +14,10 @@ CUT = PowerCut()
 
 
 def live(flash, edges):
+    import chips_board as board
     import machine
-
-    import app
-    import board
-    import store
+    import station_startup as startup
+    import station_store as store
 
     write = store.Store._write
 
@@ -37,7 +36,7 @@ def live(flash, edges):
     store.Store._write, machine.on_edge = noted_write, on_edge
     flash.mount()
     board.play(0)
-    app.main()
+    startup.sample()
 
 
 while line := sys.stdin.readline():

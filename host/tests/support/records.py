@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from qea.field.record import Record
+from qea.logbook.record import Record
 from qea.method import Decisions, Parameters, quantize
 from qea.method.alpha import IntervalStatistics
 

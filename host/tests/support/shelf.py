@@ -12,9 +12,9 @@ from dataclasses import replace
 from functools import cache
 from unittest import mock
 
-from qea.build.targets import board_source
 from qea.devices import sim
 from qea.devices.discovery import Port
+from qea.generator.targets import board_source
 from qea.station import Station
 
 BANNER = b'MicroPython v1.28.0 on 2026-04-06; Raspberry Pi Pico with RP2040\r\nType "help()".\r\n>>> '

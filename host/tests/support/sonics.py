@@ -11,8 +11,8 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from qea.build.source import Target, generate
 from qea.devices.interpreter import has_viper, start_interpreter
+from qea.generator.source import Target, generate
 from qea.protocol import sonic as codes
 from qea.sonics import instrument
 from qea.station import Station

@@ -17,13 +17,13 @@ from pathlib import Path
 
 import pytest
 
-from qea.build.filesystem import pack_files, unpack_files
-from qea.build.firmware import build_firmware
 from qea.devices.discovery import Port
 from qea.devices.interpreter import default_interpreter, start_interpreter
 from qea.devices.sim import SimDevice
 from qea.errors import RigError
 from qea.flash.repl import read_results
+from qea.generator.filesystem import pack_files, unpack_files
+from qea.generator.firmware import build_firmware
 from qea.settings import parse_settings
 from qea.station import Station
 

@@ -9,7 +9,7 @@ import pytest
 from qea.bench.unattended import players
 from qea.bench.unattended.phase import check_unattended
 from qea.devices.link import Link
-from qea.field.board import FieldBoard
+from qea.logbook.board import FieldBoard
 from support.bench import NO_LIMIT
 from support.field import NOON, gusts, mast
 from support.unattended import OPTIONS

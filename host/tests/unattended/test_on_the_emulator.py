@@ -5,11 +5,11 @@ import tomllib
 
 import pytest
 
-from qea.bench.unattended.events import Plan, Start
+from qea.bench.unattended.events import RunPlan, Start
 from qea.bench.unattended.phase import check_unattended
 from qea.devices.emulator import open_emulator
 from qea.devices.link import Link
-from qea.field.board import FieldBoard
+from qea.logbook.board import FieldBoard
 from qea.protocol import field, testrun
 from qea.station import Station
 from support.bench import broken_firmware
@@ -19,7 +19,7 @@ from support.unattended import BUGS, TOWER
 
 pytestmark = pytest.mark.slow
 FAST = "sonic.baud = 115200\n"  # the emulator is slowest while a byte is on its way
-ANY_BYTE = "uart_rp2.py", "    if byte == expect:", "    if byte >= 0:"
+ANY_BYTE = "chips/rp2/sonic_uart.py", "    if byte == expect:", "    if byte >= 0:"
 
 
 def site(text):
@@ -65,7 +65,7 @@ def test_a_board_whose_bench_has_gone_goes_back_to_its_station_by_itself():
     with open_emulator(station, image=image_path()) as device:
         link, pico = Link(device), device.pico
         link.request(testrun.TEST, bytes([testrun.OPEN, testrun.ERASE | testrun.HOLD_SHUT]))
-        link.request(*Start(0, Plan(interval_ms=500, length_s=1)).message())
+        link.request(*Start(0, RunPlan(interval_ms=500, length_s=1)).message())
         for seconds, opens in ((1, False), (field.BENCH_LEASE_MS / 1000 + 1, True)):
             pico.run_for(seconds)
             pico.run_to(pico.send_serial(1, sentences(station, [3]).sentences[0], 115200)[-1] + 0.001)
@@ -87,5 +87,5 @@ def test_flashing_a_blank_pico_refuses_the_reversed_firmware(qea, tmp_path, monk
     assert (outcome.status, receipt["check"]["mismatches"]) == (1, 0), outcome.err
     assert "an updraft, so the up valve should be open, but the down valve is" in receipt["message"]
     assert "must not go to the field" in outcome.err
-    assert receipt["unattended"]["own_word"] and "a restart" in receipt["unattended"]["not_checked"]
+    assert receipt["unattended"]["own_word"] and "Ctrl-C and a restart" in receipt["unattended"]["not_checked"]
     assert receipt["unattended"]["checks"]["records"] is None

@@ -70,7 +70,7 @@ def test_unusual_stations(seed):
 def test_through_usb_alone_it_takes_under_a_minute_and_says_what_it_could_not_see(seed):
     result = run(unusual_station(seed), hold_shut=True)
     assert result.clock == "board" and result.seconds < 60
-    assert "a restart" in result.not_checked and any("were held" in text for text in result.not_checked)
+    assert "Ctrl-C and a restart" in result.not_checked and any("were held" in text for text in result.not_checked)
     assert "the board logs its own outputs" in result.own_word[0]
 
 

@@ -34,21 +34,24 @@ def check_broken(qea, tower, tmp_path):
 def test_each_fails_on_sim_and_is_named(check_broken, bug):
     outcome = check_broken(bug, "--json")
     assert (outcome.status, outcome.json["verdict"]) == (1, "fail")
-    if BUGS[bug].promise is None:
-        assert re.search(BUGS[bug].reason, outcome.json["message"])
-        return
     assert (outcome.json["mismatches"], list(outcome.json["failures"])) == (0, ["unattended"])
     assert outcome.json["unattended"]["verdict"] == "fail"
-    assert re.match(rf"at \d+\.\d+ s.*{BUGS[bug].reason}", outcome.json["unattended"]["checks"][BUGS[bug].promise])
+    assert re.search(BUGS[bug].reason, reason := outcome.json["unattended"]["checks"][BUGS[bug].promise])
+    assert BUGS[bug].promise == "runs" or re.match(r"at \d+\.\d+ s", reason)
 
 
-@pytest.mark.parametrize("bug", [name for name, bug in BUGS.items() if bug.promise and bug.seen_by_a_board])
+@pytest.mark.parametrize("bug", [name for name, bug in BUGS.items() if bug.promise != "runs" and bug.seen_by_a_board])
 def test_each_is_found_through_usb_alone_with_the_valves_held_shut(tower, tmp_path, bug):
     station = load_station(tower)
     with SimDevice(station, None, broken_firmware(tmp_path, *BUGS[bug].change)) as device:
         result = check_unattended(Link(device), station, hold_shut=True)
     assert (result.verdict, result.clock, result.checks["held_shut"]) == ("fail", "board", None)
     assert BUGS[bug].promise in result.failures
+
+
+def test_a_crash_comes_with_its_traceback(check_broken):
+    outcome = check_broken("a misspelt attribute")
+    assert outcome.out.startswith("FAIL") and re.search(r'recorder.py", line \d+, in close', outcome.out)
 
 
 def test_the_streamed_phase_alone_does_not_see_the_reversed_valves(check_broken):

@@ -14,7 +14,7 @@ from qea.bench.unattended.model import Move, Prediction, RecordedInterval
 from qea.bench.unattended.model.prediction import Span
 from qea.bench.unattended.model.promises import HOUSEKEEPING_S, SILENCE_PERIODS
 from qea.bench.unattended.players import VALVES, Edge, Observed
-from qea.field.record import Record
+from qea.logbook.record import Record
 from qea.method import Reservoirs, true_alpha
 from qea.protocol import sonic as codes
 

@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass
 
-from qea.field.board import LEVELS, Live, Valve
+from qea.logbook.board import LEVELS, Live, Valve
 from qea.protocol import field, testrun
 from qea.sonics.cases import Sentence
 
@@ -29,7 +29,7 @@ class Timing:
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     """The data of one stretch of sampling. None leaves the station's own value."""
 
     interval_ms: int | None = None
@@ -58,11 +58,18 @@ class Send(Event):
 
     sentence: Sentence
     what: str
+    count: int
+    """Of the sonic's periods, which some formats send along."""
 
 
 @dataclass(frozen=True)
 class Enable(Event):
     active: bool
+
+
+@dataclass(frozen=True)
+class Interrupt(Event):
+    """Ctrl-C, as mpremote sends it. The board stores the running interval, and stays at its prompt."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +85,7 @@ class Request(Event):
 class Start(Request):
     """The board loads its newest record and samples, as after power-on. With `power_on` it is a real one."""
 
-    plan: Plan
+    plan: RunPlan
     power_on: bool = False
 
     def message(self) -> tuple[int, bytes]:

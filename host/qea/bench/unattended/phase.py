@@ -4,21 +4,23 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import timedelta
-from typing import Literal
+from itertools import pairwise
+from typing import Literal, cast
 
 from qea.bench.timing import MAX_LATENCY_US
 from qea.bench.unattended import compare
 from qea.bench.unattended.compare import Fault, Pin
-from qea.bench.unattended.events import Event, Start, Stop
-from qea.bench.unattended.model import Board, Prediction, predict
+from qea.bench.unattended.events import Event, Interrupt, Start, Stop
+from qea.bench.unattended.lost_bench import lease_faults, streaming_faults
+from qea.bench.unattended.model import BoardFacts, Prediction, predict
 from qea.bench.unattended.players import BoardPlayer, EmulatorPlayer, Observed, Player, SimPlayer
 from qea.bench.unattended.result import Excerpt, UnattendedResult, skipped
 from qea.bench.unattended.script import write_script
 from qea.devices.link import Link, UnknownRequestError
 from qea.devices.sim import SimDevice
 from qea.errors import FirmwareError, RigError
-from qea.field.board import FieldBoard, Live
-from qea.field.record import Record
+from qea.logbook.board import FieldBoard, Live
+from qea.logbook.record import Record
 from qea.progress import Progress, silent
 from qea.protocol import testrun
 from qea.sonics.cases import CASES
@@ -55,11 +57,15 @@ def check_unattended(
             player = EmulatorPlayer(link, station, max_latency_us)
         try:
             return _Phase(player, station, hold_shut, max_latency_us).run(progress)
-        except RigError as error:
-            if isinstance(device, SimDevice):  # nothing but the firmware can be at fault
-                reason = str(error).removeprefix(f"{device.name}: ").partition(";")[0]
-                raise FirmwareError(f"{device.name}: the firmware hangs or fails on its own: {reason}") from error
-            raise
+        except (FirmwareError, RigError) as error:
+            if isinstance(error, RigError) and not isinstance(device, SimDevice):  # on sim, there is no rig to fail
+                raise
+            player.link.abandon()
+            reason = str(error).removeprefix(f"{device.name}: ").partition("; ")[0]
+            unseen = ("all else that the board does on its own",)
+            return UnattendedResult(
+                "fail", checks={"runs": reason}, not_checked=unseen, traceback=getattr(error, "traceback", "")
+            )
 
 
 class _Phase:
@@ -74,12 +80,11 @@ class _Phase:
         script = write_script(
             station, player.timing, restart=not self._on_board, thorough=self._on_sim, hold_shut=self._hold_shut
         )
-        stop = next(index for index, event in enumerate(script) if isinstance(event, Stop))
-        first, after_restart = script[: stop + 1], script[stop + 1 :]
+        ends = [index + 1 for index, event in enumerate(script) if isinstance(event, Stop | Interrupt)]
+        first, *later = (script[start:end] for start, end in pairwise([0, *ends]))
 
         # From here until END the board does not sample for its station, so what it reports can be compared.
-        settings = station.settings()
-        player.link.begin(settings.parameters(0, settings.initial_sigma_w), 2, station.sonic.rate_hz, hold_shut=True)
+        lost_bench = list(streaming_faults(player.link, station, self._hold_shut))
         board = FieldBoard(player.link)
         found, found_at = board.live(), player.link.device.now()
         try:
@@ -88,15 +93,19 @@ class _Phase:
             player.link.end()
             return skipped("this firmware is from before the unattended phase; build it from today's source")
         player.play(first, self._seen, progress)
-        if after_restart:
+        if later:
             player.link.end()
             left = board.live()
             self._open()
-            player.play(after_restart, self._seen, progress)
+            player.link.request(*cast(Start, later[-1][0]).message())
+            for events in later:
+                player.play(events, self._seen, progress)
             self._open()
         records = list(FieldBoard(player.link).records())
+        if self._on_sim:
+            lost_bench += lease_faults(player.link, found.next_id)
         player.link.request(testrun.TEST, bytes([testrun.CLOSE]))
-        if not after_restart:
+        if not later:
             left = board.live()
         elif found.clock_set:
             FieldBoard(player.link).set_clock(found.time + timedelta(seconds=player.link.device.now() - found_at))
@@ -104,15 +113,16 @@ class _Phase:
 
         build, by_id = player.link.identity.build_id, {record.id: record for record in records}
         model = predict(
-            station, player.timing, self._seen.events, Board(board.serial, build, self._max_latency_us, by_id)
+            station, player.timing, self._seen.events, BoardFacts(board.serial, build, self._max_latency_us, by_id)
         )
-        return self._judge(model, records, _left_as_found(found, left, first[-1].time))
+        others = [Fault("lost_bench", script[-1].time, reason) for reason in lost_bench]
+        return self._judge(model, records, [*_left_as_found(found, left, first[-1].time), *others])
 
     def _open(self, flags: int = 0) -> None:
         self._player.link.take_valves()
         self._player.link.request(testrun.TEST, bytes([testrun.OPEN, flags | testrun.HOLD_SHUT * self._hold_shut]))
 
-    def _judge(self, model: Prediction, records: Sequence[Record], left: Iterator[Fault]) -> UnattendedResult:
+    def _judge(self, model: Prediction, records: Sequence[Record], others: Sequence[Fault]) -> UnattendedResult:
         seen, timing = self._seen, self._player.timing
         delay_s = delay_budget(self._station).queue_ms / 1000
         pins = {name: Pin(name, model.moves, _judged(seen, name, model)) for name in self._player.outputs}
@@ -130,10 +140,12 @@ class _Phase:
                 for each, board, expected in fluxes
                 if board != expected
             ),
-            *left,
+            *others,
         ]
         faults.sort(key=lambda fault: (fault.promise in _SIDE_EFFECTS, fault.time))
-        promises = {"records", "status", "left_as_found"} | ({"bank", "marker", "led"} & pins.keys())
+        promises = {"runs", "records", "status", "left_as_found", "lost_bench"} | (
+            {"bank", "marker", "led"} & pins.keys()
+        )
         not_checked = list(self._not_checked(model, bool(fluxes)))
         if any(fault.promise not in ("bank", "marker") for fault in pin_faults):
             not_checked.insert(0, "the valves after their first wrong move")
@@ -165,7 +177,7 @@ class _Phase:
         if self._on_sim or isinstance(player.link.device, SimDevice):
             yield "a chip's own code, UART, flash and speed: this is an interpreter on the computer"
         if isinstance(player, BoardPlayer):
-            yield "a restart"
+            yield "Ctrl-C and a restart"
             yield "the sonic's pin and its wire" + ("" if player.loopback else ", and the UART")
             if self._hold_shut:
                 yield "the pins of the valves" + " and the bank" * ("bank" in player.outputs) + ": they were held"

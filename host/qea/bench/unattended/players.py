@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Protocol, cast
 
-from qea.bench.unattended.events import Ask, Enable, Event, Request, Send, Start, Timing
+from qea.bench.unattended.events import Ask, Enable, Event, Interrupt, Request, Send, Start, Timing
 from qea.devices.link import Link
 from qea.devices.sim import SimDevice
 from qea.devices.sim_script import Script, noted_answers, noted_edges
 from qea.errors import FirmwareError
-from qea.field.board import LEVELS, decode_live
+from qea.logbook.board import LEVELS, decode_live
 from qea.progress import Progress
 from qea.protocol import testrun
 from qea.sonics import instrument
@@ -45,7 +45,7 @@ class Player(Protocol):
     """A restart replaces it."""
 
     def play(self, events: Sequence[Event], seen: Observed, progress: Progress) -> None:
-        """Play from a `Start` to a `Stop`, and add to `seen`."""
+        """Play from a `Start` to a `Stop` or an `Interrupt`, and add to `seen`."""
 
 
 def output_pins(station: Station) -> dict[str, int]:
@@ -90,28 +90,34 @@ class SimPlayer:
         self.link, self._station, self._pins = link, station, output_pins(station)
         self.timing = Timing(_period_s(station), 0, early_s=5e-6, late_s=5e-6, timer_s=0.0011, write_s=0)
         self.outputs = tuple(self._pins)
+        self._answers = self._edges = 0  # how many of those that the interpreter has noted were taken
+        self._zero = 0.0  # when its first script began
 
     def play(self, events: Sequence[Event], seen: Observed, progress: Progress) -> None:
         device, script, began = cast(SimDevice, self.link.device), Script(), events[0].time
+        if _powers_on(events):
+            self._zero, self._answers, self._edges = began, 0, 0
         steps = events[_powers_on(events) :]
         for event in steps:
             _add_step(script, self._station, event, event.time - began)
         if _powers_on(events):
-            self.link.request(*cast(Start, events[0]).message())
             script.start_at_boot(device)
             self.link = self.link.successor()
         else:
             script.start(self.link, wholly=True)
-            self.link.status()
-        answers = noted_answers(device)
+        self.link.status()
+        answers, edges = list(noted_answers(device))[self._answers :], list(noted_edges(device))[self._edges :]
+        self._answers, self._edges = self._answers + len(answers), self._edges + len(edges)
+        if len(answers) != sum(isinstance(each, Request) for each in steps):
+            raise FirmwareError(f"{device.name}: the board does not sample to the end of its script")
         seen.events += events[: len(events) - len(steps)]
-        seen.events += [
-            _answered(event, next(answers, b"")) if isinstance(event, Request) else event for event in steps
-        ]
+        seen.events += [_answered(each, answers.pop(0)) if isinstance(each, Request) else each for each in steps]
         names = {pin: name for name, pin in self._pins.items()}
-        for time, pin, high in noted_edges(device):
-            if pin in names and time < events[-1].time - began - 1e-4:  # the script's end is no part of it
-                seen.edges.append(_edge(self._station, began + time, names[pin], high))
+        for time, pin, high in edges:
+            if pin in names and self._zero + time < events[-1].time - 1e-4:  # what follows the script is no part of it
+                seen.edges.append(_edge(self._station, max(began, self._zero + time), names[pin], high))
+        if isinstance(events[-1], Interrupt):
+            self.link.interrupt(b"pins:")
 
 
 class EmulatorPlayer:
@@ -135,7 +141,6 @@ class EmulatorPlayer:
         before = {name: pico.level(pin) for name, pin in self._pins.items()}
         pico.edges.clear()
         if _powers_on(events):
-            self.link.request(*cast(Start, events[0]).message())
             self._set_enable(None)
             self._device.reset()
         # Edges of a boot count as made at its end, where any that opens a valve is unexpected.
@@ -150,6 +155,8 @@ class EmulatorPlayer:
                         raise FirmwareError(f"{self._device.name}: the board restarted {pico.now - zero:.1f} s in")
                 if isinstance(event, Enable):
                     self._set_enable(event.active == station.field.enable_high)
+                elif isinstance(event, Interrupt):
+                    self._visit()
                 elif isinstance(event, Request) and not _powers_on(events):
                     event = replace(event, time=pico.now - zero)
                     event = _answered(event, self.link.request(*event.message()))
@@ -164,6 +171,14 @@ class EmulatorPlayer:
                 seen.edges.append(_edge(station, max(time - zero, events[0].time), names[pin], high))
         if _powers_on(events):
             self.link = self.link.successor()
+
+    def _visit(self) -> None:
+        """The board must stay at its prompt, with the watchdog stopped."""
+        pico, resets = self._device.pico, self._device.pico.resets
+        self.link.interrupt(b">>> ")
+        pico.run_for(self._station.field.watchdog_s + 0.5)
+        if pico.resets != resets:
+            raise FirmwareError(f"{self._device.name}: the board restarted during maintenance")
 
     def _queue(self, event: Send, zero: float) -> Send:
         sonic, data = self._station.sonic, event.sentence.data

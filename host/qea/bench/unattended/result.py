@@ -31,6 +31,8 @@ class UnattendedResult:
     own_word: tuple[str, ...] = ()
     """What only the firmware itself could report."""
     excerpt: Excerpt | None = None
+    traceback: str = ""
+    """The board's own, if it crashed."""
 
     @property
     def failures(self) -> dict[str, str]:

@@ -12,7 +12,19 @@ from functools import cache
 
 import numpy as np
 
-from qea.bench.unattended.events import Ask, Enable, Event, Manual, Plan, Send, SetClock, Start, Stop, Timing
+from qea.bench.unattended.events import (
+    Ask,
+    Enable,
+    Event,
+    Interrupt,
+    Manual,
+    RunPlan,
+    Send,
+    SetClock,
+    Start,
+    Stop,
+    Timing,
+)
 from qea.bench.unattended.model.promises import ENABLE_S, HOUSEKEEPING_S, RESYNC_PERIODS, turns
 from qea.method import GRID, Floats
 from qea.protocol import sonic as codes
@@ -46,6 +58,7 @@ def write_script(station: Station, timing: Timing, *, restart: bool, thorough: b
         script.own_interval()
     script.stop(hold_shut)
     if restart:
+        script.interrupt()
         script.restart()
         script.stop(hold_shut)
     return script.finished()
@@ -126,6 +139,13 @@ class _Script:
         self._fall_silent()
         self._ask()
 
+    def interrupt(self) -> None:
+        """A visit with a terminal, in the middle of an interval."""
+        self._start(self._pause + 20, 4)
+        self._blow(6)
+        self._fall_silent()
+        self._events.append(Interrupt(self._time))
+
     def restart(self) -> None:
         """From power-on, with no host, and with nothing wired to the enable input at first."""
         self._start(12 + self._pause * self._has_enable, 4, power_on=True)
@@ -152,7 +172,7 @@ class _Script:
 
     def odd_sentences(self) -> None:
         """Every variant of the format and the limits of its values, with the board's status after each."""
-        interval_s = self._start(200, 2)
+        interval_s = self._start(260, 2)
         began = self._time
         self._blow(7)  # an R3 gives its output mode in every sixth sentence
         for sentence in self._cases.variants(lambda: self._count):
@@ -168,8 +188,15 @@ class _Script:
         self._send(self._plain(self._gust))
         between = list(self._cases.bad_checksum(self._plain(-self._gust), self._calm))
         if len(between) == 1:
-            self._events.append(Send(self._time + 0.8 * self._period, between[0], "a damaged sentence"))
+            self._events.append(Send(self._time + 0.8 * self._period, between[0], "a damaged sentence", self._count))
         self._blow(3)
+        if self._sonic.has_counter:  # which must tell a late sentence from a missing one, also across its own wrap
+            self._silent_until(self._time + (60 - self._count % 64) * self._step)
+            self._blow(2)
+            self._skip(4)
+            self._blow(1)
+            self._time += 0.7 * self._period
+            self._blow(3)
         self._skip(40)  # more than a short counter can tell
         self._blow(3)
         self._end_in_silence(began + self._step + interval_s)
@@ -256,7 +283,7 @@ class _Script:
         """Begin a stretch with intervals of so many periods, and return their length in seconds."""
         own_period = self._period == round(1 / self._station.sonic.rate_hz, 6)
         interval_ms = periods and round(1000 * periods * self._period)
-        plan = Plan(interval_ms, least, None if own_period else round(1e6 * self._period), **more)
+        plan = RunPlan(interval_ms, least, None if own_period else round(1e6 * self._period), **more)
         self._events.append(Start(self._time, plan, power_on))
         busy = self._sonic.wire_s > 0.7 * self._period  # such a line cannot carry a sonic that runs fast
         self._step = self._period * (1 + (abs(drift) if busy else drift))
@@ -283,7 +310,7 @@ class _Script:
 
     def _send(self, sentence: Sentence, what: str = "") -> None:
         self._skip(1)
-        self._events.append(Send(self._time, sentence, what))
+        self._events.append(Send(self._time, sentence, what, self._count))
 
     def _send_all(self, sentences: Iterable[Sentence], what: str = "") -> None:
         for sentence in sentences:

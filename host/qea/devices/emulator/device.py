@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import serial
 
-from qea.build.firmware import build_firmware
-from qea.build.images import stock_image
 from qea.devices.base import READ_TIMEOUT_S, Device, Observation
 from qea.devices.emulator.pico import BOARD, TICKS_PERIOD_S, Pico
 from qea.errors import InputError, RigError
+from qea.generator.firmware import build_firmware
+from qea.generator.images import stock_image
 from qea.protocol import wire
 from qea.station import Station
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from qea.build.uf2 import describe
 from qea.devices.emulator.chip import Chip
 from qea.errors import InputError
 from qea.files import read_bytes
+from qea.generator.uf2 import describe
 
 SIZE = 2 << 20
 

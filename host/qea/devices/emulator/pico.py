@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, Self
 
-from qea.build import uf2
-from qea.build.images import UF2_BOARDS, Image
 from qea.devices.emulator.chip import Chip
 from qea.devices.emulator.flash import Flash
 from qea.devices.emulator.uart import Uart, uart_of
 from qea.devices.emulator.usb import UsbHost
+from qea.generator import uf2
+from qea.generator.images import UF2_BOARDS, Image
 
 BOARD = "RPI_PICO"
 TICKS_PERIOD_S = 2**30 / 1e6

@@ -14,7 +14,7 @@ _BACKLOG = 4096
 
 
 @dataclass(frozen=True)
-class SonicLine:
+class SonicPort:
     """A second port, whose bytes reach `pin` at line rate as a serial adapter's would."""
 
     port: ServedPort
@@ -28,7 +28,7 @@ class Server:
     So the firmware never sees a host that is slower than the real one.
     """
 
-    def __init__(self, pico: Pico, port: ServedPort, sonic: SonicLine | None = None) -> None:
+    def __init__(self, pico: Pico, port: ServedPort, sonic: SonicPort | None = None) -> None:
         self._pico, self._port, self._sonic = pico, port, sonic
         self._unsent = b""
 

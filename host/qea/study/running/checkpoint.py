@@ -24,7 +24,9 @@ KEEP_DAYS = 30
 def code_digest() -> str:
     """Identifies the code that turns files into results, also between releases and across line-end conventions."""
     package = Path(qea.__file__).parent
-    sources = (path for part in ("method", "recordings", "study") for path in sorted((package / part).rglob("*.py")))
+    sources = (
+        path for part in ("method", "tables", "recordings", "study") for path in sorted((package / part).rglob("*.py"))
+    )
     text = qea.__version__ + "".join(path.read_text(encoding="utf-8") for path in sources)
     return hashlib.sha256(text.encode()).hexdigest()
 

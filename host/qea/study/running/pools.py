@@ -1,83 +1,147 @@
 """Where a run's tasks go: to threads, to child processes or to a Dask cluster."""
 
+import logging
 import os
+import signal
+import threading
+import time
+import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing
-from typing import Any, Protocol
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
+from qea.errors import InputError, RigError, warn
 from qea.study.options import RunOptions
-from qea.study.running.cluster import cluster_pool
-from qea.study.running.job import T
-from qea.study.running.processes import ProcessPool
-from qea.study.running.task import Part, Task
+
+R = TypeVar("R")
 
 SAMPLES_PER_PROCESS = 600_000  # less work than this does not pay for a process's imports
+CONNECT_TIMEOUT_S = 10
 
 
-class Pool(Protocol):
-    def capacity(self) -> int:
-        """How many tasks it runs at once."""
+@dataclass(frozen=True)
+class Pool:
+    submit: Callable[[Callable[[], Any]], Any]
+    """Takes a task, and returns its future."""
+    capacity: Callable[[], int]
+    """How many tasks to have under way."""
+    errors: Callable[[], AbstractContextManager[None]] = nullcontext
+    """Turns the pool's own errors into this package's."""
 
-    def submit(self, task: Task[T]) -> Any:
-        """Take a task on, and return its handle."""
-
-    def cancel(self, handle: Any) -> None:
-        """Drop a task whose result is no longer wanted."""
-
-    def result(self, handle: Any, counted: Callable[[int], None]) -> Part[Any]:
-        """Wait for a task. `counted` may be told how many samples it has done."""
+    def run(self, tasks: Iterable[Callable[[], R]]) -> Generator[R, None, None]:
+        """The tasks' results in order. The next task is made only when there is room, which keeps memory flat."""
+        pending: deque[Any] = deque()
+        for task in tasks:
+            with self.errors():
+                pending.append(self.submit(task))
+                results = [pending.popleft().result() for _ in range(len(pending) + 1 - self.capacity())]
+            yield from results
+        for future in pending:
+            with self.errors():
+                result = future.result()
+            yield result
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def open_pool(run: RunOptions, tasks: int, samples: int, interpreted: bool) -> AbstractContextManager[Pool]:
-    """The pool that suits so many `tasks` with so many `samples` in all.
+def open_pool(run: RunOptions, samples: int, interpreted: bool) -> AbstractContextManager[Pool]:
+    """The pool that suits so many `samples`.
 
     Threads take least memory, but soon wait for each other: at once, where the work is `interpreted` Python.
     """
     if run.scheduler:
-        return cluster_pool(run.scheduler)
+        return _cluster(run.scheduler)
     cores = available_cores()
     workers = min(run.workers or cores, 4 * cores)
-    processes = min(workers, tasks, samples // SAMPLES_PER_PROCESS)
-    if processes >= (2 if interpreted else 3):
-        return closing(ProcessPool(processes))
-    return closing(ThreadPool(workers))
+    processes = min(workers, samples // SAMPLES_PER_PROCESS)
+    return _processes(processes) if processes >= (2 if interpreted else 3) else _threads(workers)
 
 
-class ThreadPool:
-    """Runs a task only when its result is asked for. The caller's thread reads, and others take the intervals.
+@contextmanager
+def _threads(workers: int) -> Iterator[Pool]:
+    with ThreadPoolExecutor(workers) as executor:
+        yield Pool(executor.submit, lambda: workers)
 
-    The sweep's kernel lets go of the interpreter, so even a single file is swept on every core.
-    """
 
-    def __init__(self, workers: int) -> None:
-        self._workers, self._threads = workers, ThreadPoolExecutor(workers)
+@contextmanager
+def _processes(workers: int) -> Iterator[Pool]:
+    from loky import ProcessPoolExecutor  # unlike multiprocessing, it does not run the caller's script again
 
-    def capacity(self) -> int:
-        return 1
+    @contextmanager
+    def errors() -> Iterator[None]:
+        try:
+            yield
+        except BrokenExecutor:
+            raise RigError("a worker process failed, perhaps for lack of memory; resume with fewer --workers") from None
 
-    def submit(self, task: Task[T]) -> Task[T]:
-        return task
+    variables = {"OPENBLAS_NUM_THREADS": "1"}
+    executor = ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=[os.getpid()], env=variables)
+    try:
+        yield Pool(executor.submit, lambda: 2 * workers, errors)
+    finally:
+        executor.shutdown(kill_workers=True)
 
-    def cancel(self, handle: Task[Any]) -> None:
-        pass
 
-    def result(self, handle: Task[Any], counted: Callable[[int], None]) -> Part[Any]:
-        return handle(self._map, counted)
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it was killed."""
 
-    def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
+    def watch() -> None:
+        while os.name == "nt" or os.getppid() == parent:  # Windows never gives a process another parent
+            time.sleep(0.5)
+        os._exit(1)
 
-    def _map(self, function: Callable[[Any], Any], items: Iterator[Any]) -> Iterator[Any]:
-        """The next item is read only while a core is free for that."""
-        pending: deque[Future[Any]] = deque()
-        for item in items:
-            pending.append(self._threads.submit(function, item))
-            if len(pending) == self._workers:
-                yield pending.popleft().result()
-        yield from (future.result() for future in pending)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Pool]:
+    """Dask itself gives a dead worker's tasks to another."""
+    try:
+        from distributed import Client, KilledWorker
+        from distributed.client import ClosedClientError
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install it with: pip install 'qea-bench[cluster]'") from None
+
+    @contextmanager
+    def errors() -> Iterator[None]:
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")  # an interval's samples go with its task
+                yield
+        except KilledWorker:
+            raise RigError(f"{address}: one interval ended several workers; give them more memory") from None
+        except ImportError as error:
+            raise RigError(f"{address}: {error}; install this release of qea-bench on the cluster") from None
+        except (OSError, CancelledError, ClosedClientError):
+            raise RigError(f"{address}: lost the scheduler; the same command resumes the run") from None
+
+    # Dask logs a traceback for each fault that is also raised, and that becomes one line here.
+    levels = {logger: logger.level for logger in map(logging.getLogger, ["distributed", "distributed.client"])}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        try:
+            client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{address}: not a scheduler's address ({error}); write it as tcp://HOST:PORT") from None
+        except OSError:
+            raise RigError(f"{address}: no Dask scheduler answered within {CONNECT_TIMEOUT_S} s") from None
+        try:
+            with errors():
+                if not client.nthreads():
+                    warn(f"{address} has no worker yet; waiting for one")
+            yield Pool(
+                lambda task: client.submit(task, pure=False), lambda: 1 + 2 * sum(client.nthreads().values()), errors
+            )
+        finally:
+            with suppress(OSError):
+                client.close()
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)

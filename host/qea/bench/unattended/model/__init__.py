@@ -4,7 +4,7 @@ It shares nothing with the firmware. What depends on time is a range here. Withi
 the board's record says, and outside one it keeps to the range's end, so that the comparison fails.
 """
 
-from qea.bench.unattended.model.prediction import Board, Move, Prediction, RecordedInterval
+from qea.bench.unattended.model.prediction import BoardFacts, Move, Prediction, RecordedInterval
 from qea.bench.unattended.model.station import predict
 
-__all__ = ["Board", "Move", "Prediction", "RecordedInterval", "predict"]
+__all__ = ["BoardFacts", "Move", "Prediction", "RecordedInterval", "predict"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from qea.bench.unattended.model.prediction import Span
-from qea.field.stored import EPOCH, milliseconds
+from qea.logbook.stored import EPOCH, milliseconds
 
 
 @dataclass

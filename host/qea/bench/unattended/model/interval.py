@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from qea.bench.unattended.model.prediction import Move, Span
-from qea.bench.unattended.model.samples import Samples
+from qea.bench.unattended.model.samples import IntervalSamples
 from qea.method import Parameters, Settings
 
 
-class Step(NamedTuple):
+class ValveStep(NamedTuple):
     """A moment at which the valves follow a sample, stop collecting, come to rest, or must stay as they are."""
 
     kind: Literal["sample", "neither", "rest", "stay"]
@@ -33,17 +33,17 @@ class RunningInterval:
     leapt: bool = False
     sentences: list[tuple[float, float, float]] = field(default_factory=list)
     """The time, w and Ts of each whole one."""
-    steps: list[Step] = field(default_factory=list)
+    steps: list[ValveStep] = field(default_factory=list)
     gaps: int = 0
     """Periods without a whole sentence."""
     damaged: int = 0
     lost: int = 0
 
-    def samples(self) -> Samples:
+    def samples(self) -> IntervalSamples:
         _, w, ts = np.array(self.sentences, float).reshape(-1, 3).T
-        return Samples(w, ts, self.settings, self.parameters)
+        return IntervalSamples(w, ts, self.settings, self.parameters)
 
-    def decisions(self) -> Iterator[tuple[Step, int | None, bool]]:
+    def decisions(self) -> Iterator[tuple[ValveStep, int | None, bool]]:
         """Each step, the decision from then on (1, 0, -1, or None at rest), and whether a usable sample made it."""
         samples, decision = self.samples(), None
         decided = zip(samples.valves(), np.isfinite(samples.w).tolist(), strict=True)

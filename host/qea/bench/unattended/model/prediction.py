@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from qea.bench.unattended.events import Ask
-from qea.bench.unattended.model.samples import Samples
-from qea.field.record import Record
+from qea.bench.unattended.model.samples import IntervalSamples
+from qea.logbook.record import Record
 
 Light = Literal["off", "steady", "blinking", "unknown"]
 
@@ -26,7 +26,7 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Board:
+class BoardFacts:
     serial: str
     build: str
     max_latency_us: float
@@ -51,7 +51,7 @@ class RecordedInterval:
     ended: float
     times: list[float]
     """When each sample's air reaches the valves."""
-    samples: Samples
+    samples: IntervalSamples
 
 
 @dataclass

@@ -5,6 +5,7 @@ from qea.station import Station
 SILENCE_PERIODS = 1.5  # the valves shut after so long without a sample
 DAMAGE_PERIODS = 7 / 8  # a damaged sentence that comes so long after a sample stands in the next one's place
 RESYNC_PERIODS = 4  # a parser may need these to find its place after bytes were lost
+COUNTER_PERIODS = 32  # a gap of fewer periods is counted by the sentences' own numbers, where they have any
 ENABLE_S = 0.04  # the enable input must be steady for so long
 HOUSEKEEPING_S = 0.5  # a board sees to its LED so often, and looks at its enable input at least so often
 LEAP = 1 / 20  # of an interval; a smaller step of the clock is a correction

@@ -19,7 +19,7 @@ _COVARIANCE_STEP = 2.0**-19
 
 
 @dataclass(frozen=True)
-class Samples:
+class IntervalSamples:
     """An interval's whole sentences: conditioned w, NaN where it is unusable, and Ts on its grid, NaN where absent."""
 
     w: Floats

@@ -6,23 +6,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from qea.bench.unattended.events import Ask, Enable, Event, Manual, Send, SetClock, Start, Timing
+from qea.bench.unattended.events import Ask, Enable, Event, Interrupt, Manual, Send, SetClock, Start, Timing
 from qea.bench.unattended.model import promises
 from qea.bench.unattended.model.clock import BoardClock, as_time
 from qea.bench.unattended.model.flash import StoredState
-from qea.bench.unattended.model.interval import RunningInterval, Step
-from qea.bench.unattended.model.prediction import Board, Light, Move, Prediction, RecordedInterval, Span
+from qea.bench.unattended.model.interval import RunningInterval, ValveStep
+from qea.bench.unattended.model.prediction import BoardFacts, Light, Move, Prediction, RecordedInterval, Span
 from qea.bench.unattended.model.samples import TS_STEP
-from qea.build.field_constants import records_kept
-from qea.field.record import Record
+from qea.generator.constants import records_kept
+from qea.logbook.record import Record
 from qea.method import to_grid
 from qea.protocol import sonic as codes
 from qea.protocol.record import SEGMENT_RECORDS
+from qea.sonics import instrument
 from qea.sonics.delay import delay_budget
 from qea.station import Station
 
 
-def predict(station: Station, timing: Timing, events: Sequence[Event], board: Board) -> Prediction:
+def predict(station: Station, timing: Timing, events: Sequence[Event], board: BoardFacts) -> Prediction:
     """What `board` must do. The events begin with a `Start`, and end with a `Stop`."""
     result, settings, model = Prediction(), station.settings(), None
     stored = StoredState(settings.parameters(0, settings.initial_sigma_w))
@@ -43,7 +44,7 @@ class _Model:
         self,
         station: Station,
         timing: Timing,
-        board: Board,
+        board: BoardFacts,
         stored: StoredState,
         result: Prediction,
         start: Start,
@@ -63,6 +64,7 @@ class _Model:
         self.enabled = self._enable_input = enabled
         self._enable_changed_at = self._sampled_at = self._counted_to = start.time
         self._interval: RunningInterval | None = None  # the first begins with the first whole sentence
+        self._has_counter, self._count = instrument(station.sonic).has_counter, 0
         self._silent = True
         self._writing: Span | None = None  # when a record will have been written, while sentences go by
         self._manual_ends = Span(0, 0)
@@ -98,9 +100,12 @@ class _Model:
                 self._set_clock(event)
             case Ask():
                 self._result.statuses.append((event, self._status(event)))
-            case _:  # a stop or another start drops the running interval
+            case _:  # Ctrl-C stores the running interval, and a stop or another start drops it
                 self._add_valve_moves()
+                if isinstance(event, Interrupt):
+                    self._store(Span(event.time, event.time + self._timing.timer_s), on_boundary=False)
                 self._result.lights.append((event.time, "unknown"))
+                self._interval = None
 
     # The sonic.
 
@@ -121,7 +126,10 @@ class _Model:
         if not self._interval:
             self._open(time, time)
         elif not self._writing:
-            self._running.gaps += self._overdue(time)
+            gaps, skipped = self._overdue(time), event.count - self._count - 1
+            counted = round((self._counted_to - self._sampled_at) / self._period)
+            by_counter = self._has_counter and max(skipped, counted + gaps) < promises.COUNTER_PERIODS
+            self._running.gaps = max(0, self._running.gaps + (skipped - counted if by_counter else gaps))
         elif self._is_lost(time, self._writing):
             return
         else:
@@ -132,6 +140,7 @@ class _Model:
             self._fault = sentence.fault, sentence.status
         self._running.sentences.append((time, w, ts))
         self._sampled_at = self._counted_to = time
+        self._count = event.count
         self._silent, self._latest = False, (None if math.isnan(w) else w, None if math.isnan(ts) else ts)
         self._step("sample", now, "faults", harmless)
         rises = now.widened(self._timing.early_s, self._timing.late_s)
@@ -342,7 +351,7 @@ class _Model:
 
     def _step(self, kind: Literal["sample", "neither", "rest", "stay"], when: Span, promise: str, cause: str) -> None:
         at_valves = when.widened(self._timing.early_s - self._delay, self._timing.late_s + self._delay)
-        self._running.steps.append(Step(kind, at_valves, promise, cause))
+        self._running.steps.append(ValveStep(kind, at_valves, promise, cause))
 
     def _add_valve_moves(self) -> None:
         if self._interval and self._mode == "sampling":

@@ -1,0 +1,53 @@
+"""What a station needs of its board besides pins: the sonic's UART, time, sleep and a watchdog."""
+
+import select
+import sys
+import time
+
+import machine
+
+from chips import peripherals
+from chips.ticks import ticks_ms, ticks_us
+from config import WATCHDOG_MS
+
+now_us = ticks_us
+now_ms = ticks_ms
+stopwatch_us = ticks_us  # for latencies. Only on `sim` is it another clock than now_us
+serial_number = machine.unique_id
+loop_back = peripherals.loop_back
+sonic = peripherals.open_sonic_uart()
+
+_sonic_only = select.poll()
+_sonic_only.register(sonic, select.POLLIN)
+_with_host = select.poll()
+_with_host.register(sonic, select.POLLIN)
+_with_host.register(sys.stdin, select.POLLIN)
+_watchdog: machine.WDT
+
+
+def sleep(timeout_us: int, for_host: bool) -> bool:
+    """Sleep until the sonic, or else the host, has sent a byte, and say whether it was the host. No allocation."""
+    for ready in (_with_host if for_host else _sonic_only).ipoll((timeout_us + 999) // 1000):
+        if ready[0] is not sonic:
+            return True
+    return False
+
+
+def pause(most_us: int) -> None:
+    """Let up to that much time pass, whatever arrives."""
+    if most_us > 2000:
+        time.sleep_ms(most_us // 1000 - 1)
+
+
+def start_watchdog() -> None:
+    global _watchdog
+    _watchdog = machine.WDT(timeout=WATCHDOG_MS)
+
+
+def feed_watchdog() -> None:
+    _watchdog.feed()
+
+
+# A poll object allocates when it is first used.
+sleep(0, False)
+sleep(0, True)

@@ -1,0 +1,182 @@
+"""An interpreter as a board. The sonic is a script that the bench writes.
+
+Time is the computer's until the first script. From then on only scripts and the firmware's own waiting move it, so a
+day passes in seconds and a run repeats exactly.
+"""
+
+import os
+import sys
+from array import array
+from typing import Any
+
+import machine
+
+import heap
+from chips import stdio
+from chips.ticks import ticks_ms, ticks_us
+from config import WATCHDOG_MS
+from qea.protocol.field import (
+    ANSWERS,
+    BOOT_SCRIPT,
+    EDGES,
+    MAX_STEP_BYTES,
+    NOTE_EDGES,
+    SCRIPT,
+    STEP_BYTES,
+    STEP_HIGH,
+    STEP_REQUEST,
+    STEP_SIZE,
+    WHOLLY_SCRIPTED,
+)
+from station.slots import TICKS_MASK
+
+_script: Any = None
+_edges: Any = None
+_step = array("i", [0, 0, 0])
+_edge = array("i", [0, 0, 0, 0])
+_wait_us = 0  # until the next step; negative once it is overdue
+_scripted = False
+_wholly_scripted = False
+_hurrying = False  # the firmware plays a script of its own, and no sleep takes real time
+_fed_at: list[int]  # the watchdog, by _ms. As on a board, feeding it fails unless it was started
+_first_us = _first_ms = 0  # the ticks when the first script began
+_us = _ms = _spare_us = 0  # the time since then
+
+
+class _Uart:
+    def any(self) -> int:
+        while _script and _wait_us <= 0 and _step[1] != STEP_REQUEST and not (_step[1] == STEP_BYTES and _step[2]):
+            if _step[1] != STEP_BYTES:
+                machine.pins[_step[2]].level = _step[1] == STEP_HIGH  # type: ignore[attr-defined]
+            _next_step()
+        return min(_step[2], MAX_STEP_BYTES) if _script and _wait_us <= 0 and _step[1] == STEP_BYTES else 0
+
+    def readinto(self, buffer: bytearray, count: int) -> int:
+        _script.readinto(buffer, count)
+        _step[2] -= count
+        return count
+
+
+sonic = _Uart()
+
+
+def now_us() -> int:
+    return (_first_us - TICKS_MASK - 1 + _us) & TICKS_MASK if _scripted else ticks_us()
+
+
+def stopwatch_us() -> int:
+    """The clock for latencies. On a script's clock they are all 0, so this is the computer's where it can be."""
+    return now_us() if _wholly_scripted else ticks_us()
+
+
+def now_ms() -> int:
+    return (_first_ms - TICKS_MASK - 1 + _ms) & TICKS_MASK if _scripted else ticks_ms()
+
+
+def serial_number() -> bytes:
+    return b"sim"
+
+
+def play(flags: int, name: str = SCRIPT) -> None:
+    """Start on the script that the bench has written. The host is heard again when it has ended."""
+    global _script, _edges, _wait_us
+    _stop_the_clock(bool(flags & WHOLLY_SCRIPTED))
+    if flags & NOTE_EDGES and not _edges:
+        _edges = open(sys.path[0] + "/" + EDGES, "wb")
+        machine.on_edge = _note_edge  # type: ignore[attr-defined]
+    if _wholly_scripted:
+        for number, pin in machine.pins.items():  # type: ignore[attr-defined]
+            _note_edge(number, pin.level)
+    _script, _wait_us = open(sys.path[0] + "/" + name, "rb"), 0
+    _next_step()
+    if _request_is_due():
+        _request()
+
+
+def loop_back(on: bool) -> bool:
+    """There is no UART. But the firmware is about to play a script, which need not take real time."""
+    global _hurrying
+    _hurrying = on
+    _stop_the_clock(on)
+    return False
+
+
+def sleep(timeout_us: int, for_host: bool) -> bool:
+    if _request_is_due():
+        heap.unlocked(_request)
+    elif _script:
+        pause(max(0, min(timeout_us, _wait_us)))
+    elif _hurrying:
+        pause(timeout_us)
+        return for_host and stdio.readable(0)
+    elif for_host and (timeout_us or not _scripted):
+        return stdio.readable((timeout_us + 999) // 1000)
+    else:
+        pause(timeout_us)
+    return False
+
+
+def pause(most_us: int) -> None:
+    global _us, _ms, _spare_us, _wait_us
+    _us = (_us - TICKS_MASK - 1 + most_us) & TICKS_MASK if _scripted else 0
+    if _scripted:
+        _spare_us += most_us
+        _ms = (_ms - TICKS_MASK - 1 + _spare_us // 1000) & TICKS_MASK
+        _spare_us %= 1000
+    if _script:
+        _wait_us -= most_us
+    if (_ms - _fed_at[0]) & TICKS_MASK > WATCHDOG_MS:
+        heap.release()
+        raise RuntimeError("the watchdog was not fed, and would have reset the board")
+
+
+def start_watchdog() -> None:
+    """It counts a script's time only. An interpreter that hangs is the bench's to notice."""
+    global _fed_at
+    _fed_at = [_ms]
+
+
+def feed_watchdog() -> None:
+    _fed_at[0] = _ms
+
+
+def _stop_the_clock(wholly: bool) -> None:
+    global _scripted, _wholly_scripted, _first_us, _first_ms
+    _wholly_scripted = wholly
+    if not _scripted:
+        _scripted, _first_us, _first_ms = True, ticks_us(), ticks_ms()
+
+
+def _request_is_due() -> bool:
+    return bool(_script) and _wait_us <= 0 and _step[1] == STEP_REQUEST
+
+
+def _request() -> None:
+    from link.requests import handlers
+
+    request = _script.read(_step[2])
+    _next_step()
+    answer = handlers[request[0]](request[1:])
+    with open(sys.path[0] + "/" + ANSWERS, "ab") as file:
+        file.write(bytes([len(answer)]) + answer)
+
+
+def _next_step() -> None:
+    global _script, _wait_us
+    if _script.readinto(_step) == STEP_SIZE:
+        _wait_us += _step[0]
+    else:
+        _script.close()
+        _script = None
+
+
+def _note_edge(pin: int, level: int) -> None:
+    _edge[0] = _ms
+    _edge[1] = _spare_us
+    _edge[2] = pin
+    _edge[3] = level
+    _edges.write(_edge)
+
+
+if BOOT_SCRIPT in os.listdir(sys.path[0]):
+    play(NOTE_EDGES | WHOLLY_SCRIPTED, BOOT_SCRIPT)

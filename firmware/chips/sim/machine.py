@@ -1,0 +1,27 @@
+"""What the firmware uses of MicroPython's `machine`, on an interpreter that has no pins."""
+
+from typing import Callable
+
+pins: dict[int, "Pin"] = {}
+on_edge: Callable[[int, int], None] | None = None
+
+
+class Pin:
+    IN = 0
+    OUT = 1
+    PULL_UP = 1
+    PULL_DOWN = 0
+
+    def __init__(self, number: int, mode: int = IN, pull: int = PULL_DOWN, value: int = 0) -> None:
+        self.number = number
+        self.level = value if mode == Pin.OUT else pull
+        pins[number] = self
+        if on_edge:
+            on_edge(number, self.level)
+
+    def value(self, level: int = -1) -> int:
+        if level >= 0 and level != self.level:
+            self.level = level
+            if on_edge:
+                on_edge(self.number, level)
+        return self.level

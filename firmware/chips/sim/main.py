@@ -1,0 +1,33 @@
+"""The start of `sim`, which has no REPL to go to and no pins to probe: its last words are the levels that it leaves."""
+
+import struct
+import sys
+
+import machine
+
+from qea.protocol.field import KEEP, KEEP_FORMAT, PLAY
+
+
+def _keep(payload: bytes) -> bytes:
+    sampler.clear_counts()  # the bench sends a sentence for every period, and pauses as it likes
+    start_ms, length_ms, flags = struct.unpack_from(KEEP_FORMAT, payload)
+    modes.recorder.write(start_ms, length_ms, flags, 0)
+    return b""
+
+
+def _play(payload: bytes) -> bytes:
+    board.play(payload[0])  # type: ignore[attr-defined]
+    return b""
+
+
+try:
+    from station import startup, sampler, modes  # isort: skip
+    from chips import board
+    from link.requests import handlers
+
+    handlers.update({KEEP: _keep, PLAY: _play})
+    startup.sample()
+except (Exception, KeyboardInterrupt) as error:
+    sys.print_exception(error)
+finally:
+    print("pins:", {number: pin.level for number, pin in machine.pins.items()})  # type: ignore[attr-defined]

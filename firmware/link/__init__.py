@@ -1,0 +1,1 @@
+"""The USB link to a host: streamed samples and their replies, requests and their answers."""

@@ -1,0 +1,188 @@
+"""What each request does. qea.protocol gives the layouts. None disturbs the sampling, unless that is what it is for."""
+
+import gc
+import struct
+import sys
+from typing import Callable
+
+import heap
+from chips import board, valve_pins
+from chips.ticks import ticks_ms
+from config import (
+    BAUD,
+    BUILD_ID,
+    HAS_BANK,
+    HAS_VENT,
+    INTERVAL_MS,
+    MODEL,
+    PERIOD_US,
+    RECORDS_KEPT,
+    REPLIES_KEPT,
+    RX_PIN,
+    TILT,
+    WINDOW_BYTES,
+)
+from link import lease, receiver, test_run
+from method import statistics
+from qea.protocol.field import (
+    BENCH_SONIC,
+    BUSY,
+    CLOCK_FORMAT,
+    CLOCK_IS_SET,
+    DESCRIBE,
+    DESCRIPTION_FORMAT,
+    FETCH,
+    ID_FORMAT,
+    LISTEN,
+    LISTEN_FORMAT,
+    LIVE,
+    LIVE_FORMAT,
+    MAX_MANUAL_MS,
+    RUNNING,
+    SAME_BANK,
+    SECOND_BANK,
+    SET_CLOCK,
+    SWAPPED,
+    VALVES,
+    VALVES_FORMAT,
+)
+from qea.protocol.field import SILENT as IS_SILENT
+from qea.protocol.testrun import TEST
+from qea.protocol.wire import (
+    BEGIN,
+    BEGIN_FORMAT,
+    CLOSE,
+    END,
+    HELLO,
+    HOLD_SHUT,
+    IDENTITY_FORMAT,
+    REPLAY,
+    SAMPLE_SIZE,
+    SEQUENCE_FORMAT,
+    STATUS,
+    STATUS_FORMAT,
+    SUMMARY_FORMAT,
+    TILT_SAMPLE_SIZE,
+    VERSION,
+)
+from station import modes, outputs, panel, sampler, valves
+from station.outputs import output_words
+from station.sampler import arrival_words
+from station.slots import EVENT_COUNTS, LATE, LATEST_FAULT, LATEST_STATUS, LATEST_TS, LATEST_W, SILENT, TICKS_MASK
+
+_started_ms = ticks_ms()
+
+
+def _hello(payload: bytes) -> bytes:
+    lease.end()  # the host before may have died while it had the valves
+    size = TILT_SAMPLE_SIZE if TILT else SAMPLE_SIZE
+    fields = (VERSION, size, WINDOW_BYTES, REPLIES_KEPT, BUILD_ID) + sys.implementation.version[:3]
+    machine: str = sys.implementation._machine
+    return struct.pack(IDENTITY_FORMAT, *fields) + machine.encode()[:80]
+
+
+def _status(payload: bytes) -> bytes:
+    uptime_ms = (ticks_ms() - _started_ms) & TICKS_MASK
+    fields = valve_pins.read(), gc.mem_alloc(), gc.mem_free(), receiver.dropped(), uptime_ms
+    return struct.pack(STATUS_FORMAT, *fields)
+
+
+def _begin(payload: bytes) -> bytes:
+    sequence, offset, sigma, min_samples, hold_ms, flags = struct.unpack_from(BEGIN_FORMAT, payload)
+    modes.signal(modes.BEGIN)
+    if not flags & HOLD_SHUT:
+        valves.enable(False)
+    statistics.seed(offset, sigma, min_samples)
+    receiver.begin(sequence, hold_ms)
+    heap.collect()
+    return b""
+
+
+def _listen(payload: bytes) -> bytes:
+    sequence, period_us = struct.unpack_from(LISTEN_FORMAT, payload)
+    if modes.signal(modes.LISTEN):
+        sampler.start(min(max(period_us, 100), 10_000_000), False)
+        sampler.reset_parser()
+        outputs.reply_from(sequence)
+    return b""
+
+
+def _close(payload: bytes) -> bytes:
+    answer = struct.pack(SUMMARY_FORMAT, *statistics.summary())
+    if modes.mode in modes.BENCH_MODES:  # a station's own intervals end by its clock
+        modes.recorder.advance()
+        heap.collect()
+    return answer
+
+
+def _replay(payload: bytes) -> bytes:
+    replay = outputs.replay if modes.mode == BENCH_SONIC else receiver.replay
+    return struct.pack(SEQUENCE_FORMAT, replay(struct.unpack_from(SEQUENCE_FORMAT, payload)[0]))
+
+
+def _end(payload: bytes) -> bytes:
+    lease.end()
+    return b""
+
+
+def _describe(payload: bytes) -> bytes:
+    serial = board.serial_number()
+    station = RECORDS_KEPT, INTERVAL_MS, PERIOD_US, BAUD, RX_PIN, HAS_VENT, HAS_BANK, len(serial)
+    return struct.pack(DESCRIPTION_FORMAT, *station) + serial + MODEL
+
+
+def _live(payload: bytes) -> bytes:
+    recorder, arrival = modes.recorder, arrival_words
+    clock, store = recorder.clock, recorder.store
+    flags = CLOCK_IS_SET * clock.is_set | RUNNING * recorder.running | IS_SILENT * arrival[SILENT]
+    flags |= SECOND_BANK * panel.bank | SWAPPED * recorder.swapped()
+    offset, threshold, full_scale, n, n_up, n_down = statistics.summary()[:6]
+    return struct.pack(
+        LIVE_FORMAT,
+        *[modes.mode, flags, arrival[LATEST_FAULT], arrival[LATEST_STATUS], clock.now(), recorder.boot]
+        + [store.oldest_id(), store.next_id, store.failures, modes.left_ms()]
+        + list(arrival[EVENT_COUNTS : EVENT_COUNTS + 4])
+        + [n, n_up, n_down, output_words[LATE], arrival[LATEST_W], arrival[LATEST_TS], offset, threshold, full_scale],
+    )
+
+
+def _set_clock(payload: bytes) -> bytes:
+    modes.recorder.set_clock(struct.unpack_from(CLOCK_FORMAT, payload)[0])
+    return b""
+
+
+def _fetch(payload: bytes) -> bytes:
+    return modes.recorder.store.fetch(struct.unpack_from(ID_FORMAT, payload)[0])
+
+
+def _valves(payload: bytes) -> bytes:
+    opened, bank, duration_ms = struct.unpack_from(VALVES_FORMAT, payload)
+    if modes.mode in modes.BENCH_MODES:
+        return bytes([BUSY])
+    if duration_ms:
+        modes.hold(opened, -1 if bank == SAME_BANK else bank & 1, min(duration_ms, MAX_MANUAL_MS))
+    else:
+        modes.signal(modes.RELEASE)
+    return bytes([valve_pins.read()])
+
+
+def _test(payload: bytes) -> bytes:
+    lease.renew()  # a script's requests do not come by the link
+    return test_run.handle(payload)
+
+
+handlers: dict[int, Callable[[bytes], bytes]] = {
+    HELLO: _hello,
+    STATUS: _status,
+    BEGIN: _begin,
+    LISTEN: _listen,
+    CLOSE: _close,
+    REPLAY: _replay,
+    END: _end,
+    DESCRIBE: _describe,
+    LIVE: _live,
+    SET_CLOCK: _set_clock,
+    FETCH: _fetch,
+    VALVES: _valves,
+    TEST: _test,
+}

@@ -1,0 +1,161 @@
+"""A station's own intervals: when each starts and ends, and its record. All but `left_ms` allocates."""
+
+from chips.board import now_ms
+from config import BUILD_ID, HAS_BANK, INITIAL_SIGMA, INTERVAL_MS, LEAST_SAMPLES, PERIOD_US, SWAP_EVERY
+from method import moments, statistics
+from method.slots import DOWN, UP
+from qea.protocol.field import MANUAL, SAMPLING
+from qea.protocol.record import BANK, CLOCK_SET, COMPLETE, MODE_SHIFT, RECORD_VERSION, SATURATION, SEEDED, SWAP
+from qea.protocol.wire import RESIDUAL_BIAS, W_BIAS
+from station import outputs, panel, sampler
+from station.clock import Clock, elapsed_ms, small_int
+from station.outputs import output_words
+from station.sampler import arrival_words
+from station.slots import DAMAGED_SENTENCES, GAPS, LATE, LOST, SWITCHES, WORST_LATENCY
+from station.store import Store
+
+_BANKS = 1 + HAS_BANK
+_TURNS = _BANKS * (2 * SWAP_EVERY or 1)  # after so many intervals, banks and channels are as they were
+
+
+class Recorder:
+    """It holds all that a station keeps from one interval to the next. A test run makes another, with other data."""
+
+    def __init__(self) -> None:
+        self.interval_ms, self.least_samples, self.period_us = INTERVAL_MS, LEAST_SAMPLES, PERIOD_US
+        self.store, self.clock = Store(), Clock()
+        self.boot = 0
+        self.turn = 0  # counts sampled intervals, and gives the bank and the swap
+        self.running = False
+        self._id = 0
+        self._start = self._end = 0
+        self._leapt = False  # the clock has leapt during this interval
+        self._planned_at = self._planned_ms = 0
+        self._parameters = 0, INITIAL_SIGMA, False  # the station's own, while the bench has the quantizer
+
+    def load(self) -> None:
+        """Count this start, and go on from the newest record."""
+        newest = self.store.scan()
+        if newest:
+            self.turn = newest["next_turn"] % _TURNS
+            self._parameters = newest["next_offset"] - W_BIAS, newest["next_sigma"], False
+        self.boot = self.store.count_boot(newest["boot"] if newest else 0)
+
+    def suspend(self) -> None:
+        """Stop making records, and keep the station's parameters while the bench has the quantizer."""
+        self.running = False
+        self._parameters = statistics.parameters()
+
+    def restore_parameters(self) -> None:
+        offset, sigma, measured = self._parameters
+        statistics.seed(offset, sigma, self.least_samples, measured)
+
+    def bank(self) -> int:
+        return self.turn % _BANKS
+
+    def swapped(self) -> bool:
+        """Channels change for both banks at once, so that each bank is filled both ways."""
+        return bool(SWAP_EVERY) and self.turn // _BANKS >= SWAP_EVERY
+
+    def start(self) -> None:
+        """Begin the first interval, on the sample that has just been taken."""
+        sampler.clear_counts()
+        self._open(self.clock.now())
+
+    def left_ms(self) -> int:
+        """Until the interval is to end."""
+        return self._planned_ms - elapsed_ms(self._planned_at)
+
+    def close(self, mode: int) -> None:
+        """Store the running interval, and begin the next. The valves must be at rest: the flash stalls everything."""
+        now = self.clock.now()
+        end = now if mode == MANUAL else max(self._start, min(now, self._end))
+        complete = end - self._start == self.interval_ms and not self._leapt
+        flags = CLOCK_SET * self.clock.is_set | COMPLETE * complete | BANK * panel.bank
+        turn = self.turn
+        if mode == SAMPLING:
+            flags |= SWAP * self.swapped()
+            turn = (turn + 1) % _TURNS
+        self.write(self._start, end - self._start, flags | mode << MODE_SHIFT, turn)
+        self.turn = turn
+        self.advance()
+        self._open(end)
+
+    def salvage(self, mode: int) -> None:
+        """Store the running interval after Ctrl-C, which may have come anywhere, even while it was being stored."""
+        self.store.scan()
+        if self.running and self.store.next_id == self._id:
+            self.close(mode)
+
+    def write(self, start_ms: int, length_ms: int, flags: int, next_turn: int) -> None:
+        """Store what has been counted as a record. The names are those of qea.protocol.record."""
+        offset, threshold, full_scale, n, n_up, n_down, unusable, r_up, r_down = statistics.summary()
+        next_offset, next_sigma = statistics.following()
+        gaps = arrival_words[GAPS]
+        damaged = min(arrival_words[DAMAGED_SENTENCES], gaps)  # noise can pass for any number of damaged sentences
+        moved = flags >> MODE_SHIFT == SAMPLING  # in other modes, decisions move no valve
+        fields = {
+            "version": RECORD_VERSION,
+            "flags": flags | SEEDED * (not statistics.parameters()[2]) | SATURATION * statistics.saturated(),
+            "id": self.store.next_id,
+            "boot": self.boot,
+            "next_turn": next_turn,
+            "next_offset": next_offset,
+            "next_sigma": next_sigma,
+            "build": int.from_bytes(BUILD_ID, "little"),
+            "start_ms": start_ms,
+            "length_ms": length_ms,
+            "offset": offset + W_BIAS,
+            "threshold": threshold,
+            "full_scale": full_scale,
+            "n": n,
+            "n_up": n_up,
+            "n_down": n_down,
+            "missing": gaps - damaged,
+            "rejected": unusable + damaged,
+            "lost": arrival_words[LOST],
+            "late": moved * output_words[LATE],
+            "switches_up": moved * output_words[SWITCHES + UP],
+            "switches_down": moved * output_words[SWITCHES + DOWN],
+            "max_latency_us": moved * output_words[WORST_LATENCY],
+            "residual_up": r_up + RESIDUAL_BIAS,
+            "residual_down": r_down + RESIDUAL_BIAS,
+        }
+        fields.update(moments.record_fields())
+        self.store.append(fields)
+
+    def advance(self) -> None:
+        """Take the next interval's parameters from this one, and count from zero."""
+        statistics.advance()
+        self.clear_counts()
+
+    def clear_counts(self) -> None:
+        moments.clear()
+        sampler.clear_counts()
+        outputs.clear_counts()
+
+    def set_clock(self, time: int) -> None:
+        """A small correction leaves the interval its bounds. After a leap it ends on the new clock's next boundary."""
+        step = time - self.clock.now()
+        leap = not self.clock.is_set or abs(step) > self.interval_ms // 20
+        self.clock.set_to(time)
+        if self.running:
+            if leap:
+                self._start = max(0, self._start + step)
+                self._end = max(time, self._boundary_after(self._start))
+                self._leapt = True
+            self._plan()
+
+    def _open(self, time: int) -> None:
+        now = max(time, self.clock.now())
+        self._start, self._leapt, self._id = time, False, self.store.next_id
+        self._end = self._boundary_after(now) if self.clock.is_set else time + self._boundary_after(now - time)
+        self._plan()
+        self.running = True
+
+    def _plan(self) -> None:
+        self._planned_ms = small_int(max(0, self._end - self.clock.now()))
+        self._planned_at = now_ms()
+
+    def _boundary_after(self, time: int) -> int:
+        return (time // self.interval_ms + 1) * self.interval_ms

@@ -1,0 +1,36 @@
+"""From a start to the main loop, and valves shut again whatever ends it."""
+
+import micropython
+
+import heap
+from chips import board
+from station import valves
+
+
+def sample() -> None:
+    """Load the station's state from the flash, and run the main loop. It returns only by an exception."""
+    board.start_watchdog()  # loading the other modules takes well under its shortest time
+
+    # Each import within an import takes stack, of which a board has little. So the lower modules are loaded first.
+    from station import modes  # isort: skip
+    from link import receiver, session, test_run
+    from station import loop
+
+    if hasattr(micropython, "alloc_emergency_exception_buf"):
+        micropython.alloc_emergency_exception_buf(256)  # so that a fault under the heap lock has a traceback
+    receiver.start(session.handle)
+    board.feed_watchdog()
+    test_run.follow_plan()
+    modes.recorder.load()
+    modes.signal(modes.START)
+    micropython.heap_lock()
+    try:
+        try:
+            loop.run()
+        finally:
+            valves.disable()  # a soft reset would leave the pins as they are
+            heap.release()
+    except KeyboardInterrupt:
+        board.feed_watchdog()
+        modes.recorder.salvage(modes.mode)
+        raise

@@ -1,0 +1,163 @@
+"""The ring of records on the flash. Everything here allocates.
+
+littlefs copies a file from the first block that changes to its end, so records are only ever appended, to small files,
+and the oldest file is dropped whole. A file's new state replaces its old one in one step when it is closed.
+"""
+
+import os
+import struct
+from binascii import crc32
+from errno import ENOENT
+
+from micropython import const
+
+from config import RECORDS_KEPT
+from qea.protocol.record import FIELD_NAMES, FOLDER, RECORD_SIZE, SEGMENT_RECORDS, SIZES, SUFFIX
+
+_LAYOUT = tuple(zip(FIELD_NAMES.split(), SIZES))
+_NO_SPACE = const(28)  # MicroPython's errno has no name for it
+_CHUNK = const(16)  # records that one read fetches; opening a file takes far longer than reading it
+
+
+class Store:
+    def __init__(self, folder: str = FOLDER) -> None:
+        self.records_kept, self.segment_records = RECORDS_KEPT, SEGMENT_RECORDS
+        self.next_id = 1
+        self.failures = 0  # records that could not be stored since the start
+        self._folder = folder
+        self._firsts: list[int] = []  # each file's first id, rising
+        self._appendable = False
+        self._chunk = b""
+        self._chunk_first = 0
+
+    def scan(self) -> dict[str, int] | None:
+        """Find the records, and return the fields of the newest one if it is whole."""
+        self._firsts = sorted(first for first in map(self._first_id, self._listing()) if first)
+        self._appendable = False
+        for first in reversed(self._firsts):
+            count, spare = divmod(self._size(first), RECORD_SIZE)
+            self.next_id = max(self.next_id, first + count)
+            if count:
+                self._appendable = not spare and first == self._firsts[-1]
+                return _unpack(self._read(first, count - 1, 1))
+        return None
+
+    def count_boot(self, at_least: int) -> int:
+        """Add one to the stored count of starts, and return it."""
+        count, path = at_least, self._folder + "/boots"
+        try:
+            with open(path) as file:
+                count = max(count, int(file.read(8)))
+        except (OSError, ValueError):
+            pass
+        try:
+            with open(path, "w") as file:
+                file.write(str(count + 1))
+        except OSError:
+            pass
+        return count + 1
+
+    def append(self, fields: dict[str, int]) -> None:
+        """Store the record whose id is `next_id`. If the flash refuses it, it is counted, and its id is passed over."""
+        record, firsts = _pack(fields), self._firsts
+        for attempt in range(3):
+            try:
+                if len(firsts) > 1 and (attempt or self.next_id - firsts[1] >= self.records_kept):
+                    self._drop_oldest()
+                self._write(record)
+                break
+            except OSError as error:
+                # A write that failed may have left a part of the record, and nothing can follow that.
+                if self._appendable:
+                    self._appendable = self._size(firsts[-1]) == (self.next_id - firsts[-1]) * RECORD_SIZE
+                if error.errno != _NO_SPACE or attempt == 2:
+                    self.failures += 1
+                    self._appendable = False
+                    break
+        self.next_id += 1
+
+    def oldest_id(self) -> int:
+        return self._firsts[0] if self._firsts else self.next_id
+
+    def fetch(self, wanted: int) -> bytes:
+        """The id and the bytes of the oldest record from `wanted` on, or an id of 0."""
+        if not 0 <= wanted - self._chunk_first < len(self._chunk) // RECORD_SIZE:
+            self._chunk = b""
+            earlier = [first for first in self._firsts if first <= wanted]
+            for first in earlier[-1:] + self._firsts[len(earlier) :]:
+                self._chunk_first = wanted = max(wanted, first)
+                if wanted - first < self.segment_records:
+                    self._chunk = self._read(first, wanted - first, _CHUNK)
+                if len(self._chunk) >= RECORD_SIZE:
+                    break
+            else:
+                return bytes(4)
+        at = (wanted - self._chunk_first) * RECORD_SIZE
+        return struct.pack("<I", wanted) + self._chunk[at : at + RECORD_SIZE]
+
+    def _write(self, record: bytes) -> None:
+        fresh = not self._appendable or self.next_id - self._firsts[-1] >= self.segment_records
+        with open(self._path(self.next_id if fresh else self._firsts[-1]), "wb" if fresh else "ab") as file:
+            if fresh and self.next_id not in self._firsts:
+                self._firsts.append(self.next_id)
+            file.write(record)
+        self._appendable = True
+
+    def _drop_oldest(self) -> None:
+        try:
+            os.remove(self._path(self._firsts[0]))
+        except OSError as error:
+            if error.errno != ENOENT:
+                raise
+        self._firsts.pop(0)
+
+    def _read(self, first: int, skip: int, count: int) -> bytes:
+        try:
+            with open(self._path(first), "rb") as file:
+                file.seek(skip * RECORD_SIZE)
+                return file.read(count * RECORD_SIZE)  # type: ignore[no-any-return]
+        except OSError:
+            return b""
+
+    def _listing(self) -> list[str]:
+        try:
+            return os.listdir(self._folder)
+        except OSError:
+            pass
+        try:
+            os.mkdir(self._folder)
+        except OSError:  # sampling matters more than its records
+            pass
+        return []
+
+    def _first_id(self, name: str) -> int:
+        try:
+            first = int(name[:8], 16)
+        except ValueError:
+            return 0
+        return first if self._folder + "/" + name == self._path(first) else 0
+
+    def _size(self, first: int) -> int:
+        try:
+            return os.stat(self._path(first))[6]
+        except OSError:
+            return 0
+
+    def _path(self, first: int) -> str:
+        return "%s/%08x%s" % (self._folder, first, SUFFIX)
+
+
+def _pack(fields: dict[str, int]) -> bytes:
+    """A value that is too large for its field is stored as the largest that fits."""
+    body = b"".join([min(fields[name], (1 << 8 * size) - 1).to_bytes(size, "little") for name, size in _LAYOUT])
+    return body + struct.pack("<I", crc32(body))
+
+
+def _unpack(record: bytes) -> dict[str, int] | None:
+    if len(record) != RECORD_SIZE or struct.pack("<I", crc32(record[:-4])) != record[-4:]:
+        return None
+    fields, at = {}, 0
+    for name, size in _LAYOUT:
+        fields[name] = int.from_bytes(record[at : at + size], "little")
+        at += size
+    return fields

@@ -1,0 +1,48 @@
+"""What a board does when its bench falls silent. That decides whether a pulled cable can cost a season."""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+
+from qea.bench.trace import open_valves
+from qea.bench.unattended.events import Ask, RunPlan, Start
+from qea.devices.link import HOLD_PERIODS, Link
+from qea.devices.sim import SimDevice
+from qea.devices.sim_script import Script, noted_answers
+from qea.logbook.board import decode_live
+from qea.protocol.field import BENCH_LEASE_MS
+from qea.station import Station
+
+_HOLD_S = 0.05
+_MOST_LOOKS = 200  # an emulator on a port may take a hundred times as long as the board that it plays
+
+
+def streaming_faults(link: Link, station: Station, hold_shut: bool) -> Iterator[str]:
+    """Send one updraft and no more. The valves must shut unasked, and the board must know what it has answered."""
+    link.begin(station.settings().parameters(0, 0), 2, HOLD_PERIODS / _HOLD_S, hold_shut=hold_shut)
+    link.stream(np.array([station.sonic.max_w / 2]), np.zeros(1), np.zeros(1))
+    sent_ms = link.status().uptime_ms
+    for _ in range(_MOST_LOOKS):
+        link.device.sleep_until(link.device.now() + 1.5 * _HOLD_S)
+        if link.status().uptime_ms - sent_ms > 1200 * _HOLD_S:
+            break
+    else:
+        yield "the board's uptime stands still"
+    if open_valves(np.array([link.status().levels], np.uint8), station.valves).any():
+        yield "a valve stays open after the bench's last sample"
+    if link.replay():
+        yield "the board has lost count of the samples that it has answered"
+
+
+def lease_faults(link: Link, stations_next_id: int) -> Iterator[str]:
+    """On `sim`, where waiting is free: a test run must last for its lease, and then give way to the station."""
+    length_s, ask = 1, Ask(0).message()
+    script = Script().request(*Start(0, RunPlan(length_s=length_s)).message())
+    script.wait(length_s + BENCH_LEASE_MS / 1000 - 0.1).request(*ask).wait(1.2).request(*ask).start(link, wholly=True)
+    link.status()
+    before, after = map(decode_live, list(noted_answers(cast(SimDevice, link.device)))[-2:])
+    if before.next_id == stations_next_id:
+        yield "the board ends a test run before its lease is up"
+    if (after.next_id, after.mode == "bench") != (stations_next_id, False):
+        yield "the board does not go back to its station when the bench has gone"

@@ -1,0 +1,1 @@
+"""From a board's records and the concentrations in its reservoirs to fluxes."""

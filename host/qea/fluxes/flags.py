@@ -1,0 +1,80 @@
+"""Reasons to doubt an interval's flux. Limits are rules of thumb; the numbers behind them stay in the results."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Literal
+
+from qea.logbook.record import SAMPLING, Record
+from qea.method import Reservoirs
+from qea.method.alpha import flux_from_mean
+
+Quality = Literal["good", "doubtful", "bad"]
+
+FLAGS: dict[str, tuple[Quality, str]] = {
+    "alpha-fallback": ("good", "the heat flux was weak or unknown, so alpha is that of w"),
+    "below-precision": ("good", "the flux is within two standard deviations of zero"),
+    "seeded": ("doubtful", "the quantizer's parameters were not measured in the interval before"),
+    "clock-unset": ("doubtful", "the board's clock had not been set"),
+    "partial": ("doubtful", "the interval was cut short"),
+    "gaps": ("doubtful", "over 10% of the samples were missing, rejected or lost"),
+    "late": ("doubtful", "over 1% of the samples were acted on late"),
+    "few-samples": ("doubtful", "a reservoir got fewer than 100 samples"),
+    "overload": ("doubtful", "the full scale was below 2.7 times the interval's sigma_w"),
+    "heat-test": ("doubtful", "the heat flux by QEA is far from cov(w, Ts)"),
+    "large-correction": ("doubtful", "alpha changes the flux by over 20%"),
+    "repeated": ("doubtful", "several rows gave different values for a reservoir, and were averaged"),
+    "mostly-missing": ("bad", "under half of a whole interval was sampled"),
+    "saturated": ("bad", "a residual reached its limit"),
+    "manual": ("bad", "valves were opened by hand"),
+    "empty-reservoir": ("bad", "a reservoir got no air"),
+    "no-alpha": ("bad", "this choice of alpha has no value, or halves, doubles or reverses the flux"),
+    "no-concentration": ("bad", "a concentration that the flux needs is missing"),
+    "no-temperature": ("bad", "a mole fraction needs the air's temperature; give --temperature"),
+}
+
+
+@dataclass(frozen=True)
+class HeatTest:
+    """The board's own check of the method: the flux of sonic temperature, in K m/s, found in two ways."""
+
+    qea: float
+    eddy_covariance: float
+    error: float
+    """Their difference over sigma_w sigma_Ts."""
+
+
+def heat_test(record: Record) -> HeatTest:
+    """NaN throughout for a sonic without temperature."""
+    found = record.statistics()
+    reservoirs = Reservoirs(record.full_scale, record.n, record.n_up, record.n_down, found.ts.up, found.ts.down)
+    flux, product = flux_from_mean(reservoirs, found.ts.mean), found.w.variance * found.ts.variance
+    return HeatTest(flux, found.cov_w_ts, (flux - found.cov_w_ts) / math.sqrt(product) if product > 0 else math.nan)
+
+
+def record_flags(record: Record, length: timedelta) -> list[str]:
+    """What the record alone says against its interval, where a whole one is `length` long."""
+    fewest = min(record.n_up, record.n_down)
+    raised = {
+        "seeded": record.seeded,
+        "clock-unset": not record.clock_set,
+        "partial": not record.complete or record.mode not in (SAMPLING, "manual"),
+        "gaps": 0.5 <= record.coverage < 0.9,
+        "late": record.late > 0.01 * record.n,
+        "few-samples": 0 < fewest < 100,
+        "overload": record.full_scale < 2.7 * (record.sigma_w or 0),
+        # On real days the error's standard deviation is about 0.6 / sqrt(n).
+        "heat-test": abs(heat_test(record).error) * math.sqrt(record.n) > 3,
+        "mostly-missing": record.coverage * min(1, (record.end - record.start) / length) < 0.5,
+        "saturated": record.saturated,
+        "manual": record.mode == "manual",
+        "empty-reservoir": fewest == 0,
+    }
+    return [flag for flag, holds in raised.items() if holds]
+
+
+def quality(flags: Iterable[str]) -> Quality:
+    """The worst that any of the flags means."""
+    grades = {FLAGS[flag][0] for flag in flags}
+    return "bad" if "bad" in grades else "doubtful" if "doubtful" in grades else "good"

@@ -1,0 +1,116 @@
+"""Which interval each of the laboratory's rows belongs to. A row that could belong to two belongs to neither."""
+
+import bisect
+import statistics
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from qea.errors import InputError
+from qea.fluxes.lab.analysis import Analysis, Concentrations, Unmatched
+from qea.logbook.record import Record
+
+MAX_SLACK = timedelta(seconds=60)  # people write times to the minute
+
+
+class _NoMatchError(Exception):
+    """Its text says why."""
+
+
+def nominal_length(records: Sequence[Record]) -> timedelta:
+    """The length of the records' whole intervals."""
+    seconds = [(record.end - record.start).total_seconds() for record in records]
+    whole = [length for length, record in zip(seconds, records, strict=True) if record.complete]
+    return timedelta(seconds=max(1, round(statistics.median_low(whole) if whole else max(seconds, default=0))))
+
+
+def slack(length: timedelta) -> timedelta:
+    """How far apart two times may be, and still mean the same boundary between intervals of that length."""
+    return min(MAX_SLACK, length / 10)
+
+
+def join(records: Sequence[Record], table: Concentrations) -> tuple[dict[Record, list[Analysis]], list[Unmatched]]:
+    """Each record's rows, and the rows that have no record. It is an error if no row has one."""
+    index = _Index(records)
+    matched: dict[Record, list[Analysis]] = defaultdict(list)
+    unmatched = list(table.unreadable)
+    for row in table.rows:
+        try:
+            matched[index.find(row)].append(row)
+        except _NoMatchError as reason:
+            unmatched.append(Unmatched(row.line, str(reason)))
+    if not matched:
+        first = f"; line {min(unmatched).line}: {min(unmatched).reason}" if unmatched else ""
+        raise InputError(f"{table.source}: no row gives a concentration for one of the records ({index}){first}")
+    return dict(matched), sorted(unmatched)
+
+
+class _Index:
+    def __init__(self, records: Sequence[Record]) -> None:
+        self._by_id: dict[int, list[Record]] = defaultdict(list)
+        for record in records:
+            self._by_id[record.id].append(record)
+        self._timed = sorted((record for record in records if record.clock_set), key=lambda record: record.start)
+        self._starts = [record.start for record in self._timed]
+        self._length = nominal_length(records)
+        self._reach = 2 * max(self._length, *(record.end - record.start for record in records)) + MAX_SLACK
+        self._slack = slack(self._length)
+
+    def __str__(self) -> str:
+        ids = f"ids {min(self._by_id)} to {max(self._by_id)}"
+        if not self._timed:
+            return f"{ids}, all with the clock unset"
+        return f"{ids}, from {_shown(self._timed[0].start)} to {_shown(self._timed[-1].end)}"
+
+    def find(self, row: Analysis) -> Record:
+        time = row.start or row.end or row.analyzed
+        timed = self._at(time, row) if time else []
+        if row.id is not None:
+            named = [record for record in self._by_id.get(row.id, []) if _on_board(record, row)]
+            if not named:
+                raise _NoMatchError(f"no record has the id {row.id}" + f" on board {row.serial}" * bool(row.serial))
+            found = [r for r in named if r in timed] or [r for r in named if not (time and r.clock_set)]
+            if time and not found:
+                raise _NoMatchError(
+                    f"record {row.id} starts at {_shown(named[0].start)}, but the row says {_shown(time)}; "
+                    "check --timezone and --stamp, or choose with --join"
+                )
+        elif time is None:
+            raise _NoMatchError("it has neither a time nor an interval id")
+        elif not (found := timed):
+            raise _NoMatchError(f"no record matches {_shown(time)}")
+        banked = [record for record in found if row.bank in (None, record.bank)]
+        if not banked:
+            raise _NoMatchError(f"record {found[0].id} filled the other bank")
+        if len(banked) > 1:
+            names = " and ".join(f"{r.id} of board {r.serial} at {_shown(r.start)}" for r in banked[:2])
+            raise _NoMatchError(f"it fits records {names}; give both id and time, or the board's serial")
+        record = banked[0]
+        if row.start and row.end and record.clock_set:
+            allowed = self._slack + max(timedelta(0), self._length - (record.end - record.start))
+            if abs(row.end - record.end) > allowed:
+                raise _NoMatchError(f"it ends at {_shown(row.end)}, but record {record.id} at {_shown(record.end)}")
+        return record
+
+    def _at(self, time: datetime, row: Analysis) -> list[Record]:
+        """The records that the row's time can mean, by the first rule that finds any."""
+        low, high = (bisect.bisect(self._starts, time + sign * self._reach) for sign in (-1, 1))
+        near = [record for record in self._timed[low:high] if _on_board(record, row)]
+        slack, length = self._slack, self._length
+        if not (row.start or row.end):
+            return [r for r in near if -slack <= time - r.end < length - slack]
+        # How far the time lies inside each record: from the edge that it names, and from the opposite edge.
+        depths = [(r, time - r.start, r.end - time) if row.start else (r, r.end - time, time - r.start) for r in near]
+        at_edge = [r for r, depth, _ in depths if abs(depth) < slack]
+        within = [r for r, depth, rest in depths if depth > timedelta(0) and rest >= slack]
+        # A board that starts at 10:12 fills the reservoirs that the laboratory files under 10:00.
+        cut_short = [r for r, _, rest in depths if abs(rest - length) < slack]
+        return at_edge or within or cut_short
+
+
+def _on_board(record: Record, row: Analysis) -> bool:
+    return row.serial is None or row.serial.lower() == record.serial.lower()
+
+
+def _shown(time: datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M} UTC"

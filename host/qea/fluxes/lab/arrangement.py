@@ -1,0 +1,104 @@
+"""How a laboratory's table is laid out: which columns name the interval, and which hold which reservoir's gas."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
+from typing import Literal
+
+from qea.errors import InputError
+from qea.fluxes.lab.gases import parse_unit
+from qea.fluxes.lab.headings import Heading, read_heading, side_of
+from qea.tables.concentrations import MOLAR_MASS
+from qea.tables.dates import DateOrder
+
+Stamp = Literal["start", "end", "analysis"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LabOptions:
+    """What the user says about the laboratory's table."""
+
+    units: Mapping[str, str] = field(default_factory=dict)
+    """By gas, or under "" for all. They replace the table's own."""
+    precisions: Mapping[str, str] = field(default_factory=dict)
+    """Likewise: a standard deviation such as "0.05", "1 ppb" or "0.1%", for rows that give none."""
+    gas: str | None = None
+    """The gas, where the table does not name it."""
+    wet: bool = False
+    """True if all mole fractions are of moist air."""
+    join: Literal["id", "time"] | None = None
+    stamp: Stamp | None = None
+    zone: tzinfo | None = None
+    """Of times that name none."""
+    site_zone: tzinfo | None = None
+    """FLUXNET's time stamps are in its standard time."""
+    date_order: DateOrder | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """The columns that are used."""
+
+    columns: Sequence[Heading]
+
+    def all(self, *roles: str) -> list[Heading]:
+        return [column for column in self.columns if column.role in roles]
+
+    def cell(self, cells: Sequence[str], role: str) -> str:
+        """The row's text in the first column of that role, if there is one."""
+        return next((cells[column.index] for column in self.all(role)), "")
+
+
+def find_arrangement(
+    source: str, header: Sequence[str], rows: Sequence[Sequence[str]], options: LabOptions
+) -> Arrangement:
+    """A wide table has a column per reservoir. A long one has a row per reservoir, and a column that says which."""
+    columns = [column for index, heading in enumerate(header) if (column := read_heading(index, heading))]
+    others = [column for column in columns if column.role not in ("value", "side")]
+    values = [column for column in columns if column.role == "value"]
+    paired = {c.gas for c in values if c.side == "up"} & {c.gas for c in values if c.side == "down"}
+    if paired:
+        used = [c for c in values if c.side and (c.gas in paired or c.gas in MOLAR_MASS)]
+        if paired - {""}:  # beside named gases, a bare "flask up" or "sample up" is a label
+            used = [c for c in used if c.gas or parse_unit(c.unit, "")]
+    elif (side := _side_column(header, rows)) is not None:
+        used = [replace(c, side=None) for c in values if c.index != side.index and _is_gas(c, options)]
+        bare = [c for c in values if c.index != side.index and not c.gas and _numeric(rows, c.index)]
+        used = used or [replace(c, side=None) for c in bare if not re.search(r"(?i)sample|bag|line", c.heading)]
+        others.append(side)
+    else:
+        used = []
+    if not used:
+        raise InputError(
+            f"{source}: expected columns such as co2_up and co2_down, or a column that says up or down beside one "
+            f"such as co2; found {', '.join(map(repr, header[:12]))}"
+        )
+    dry = {(c.gas, c.side) for c in used if c.wet is False}  # analyzers often report a gas both as it is and dried
+    return Arrangement(others + [c for c in used if c.wet is False or (c.gas, c.side) not in dry])
+
+
+def _is_gas(column: Heading, options: LabOptions) -> bool:
+    if column.gas and column.gas in options.units:
+        return True
+    if column.gas in MOLAR_MASS:
+        return column.gas != "no" or bool(column.unit) or column.heading.strip() == "NO"  # "No." counts the rows
+    unit = parse_unit(column.unit, column.gas)
+    return unit is not None and (unit.name != "%" or not column.gas)
+
+
+def _side_column(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Heading | None:
+    """The first column that names both reservoirs. Signs count only under a heading such as "valve"."""
+    for index, heading in enumerate(header):
+        meant = read_heading(index, heading)
+        cells = [row[index] for row in rows if (meant and meant.role == "side") or row[index][:2].isalpha()]
+        named = [side for side in map(side_of, cells) if side]
+        if {"up", "down"} <= set(named) and len(named) > len(rows) / 4:
+            return Heading(index, heading, "side")
+    return None
+
+
+def _numeric(rows: Sequence[Sequence[str]], index: int) -> bool:
+    return any(re.match(r"[-+]?\.?\d", row[index]) for row in rows)

@@ -1,0 +1,44 @@
+"""What the cells of a laboratory's table may hold beyond plain numbers and dates: units, fill values and zones."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from qea.errors import InputError
+from qea.tables.concentrations import UNIT, folded
+from qea.tables.dates import DateOrder, open_dates, parse_datetime, proven_order
+from qea.tables.numbers import FILL_VALUES, SMALL_FILL_VALUES, parse_number
+from qea.tables.table import Row, Table
+
+_OFFSET = re.compile(r"(?i):\d\d(?:[.,]\d+)?\s*(?:[ap]m\s*)?(?:z|utc|gmt|[-+]\d\d:?(?:\d\d)?(?: [a-z]+)?)$")
+
+
+def split_value(text: str) -> tuple[str, str]:
+    """A cell such as "402.7 ppm", as its number and its unit."""
+    found = UNIT.search(plain := folded(text))
+    return (plain[: found.start()].strip(), plain[found.start() :]) if found and found.start() else (text, "")
+
+
+def cell_number(table: Table, row: Row, column: int) -> float:
+    """A cell's number without its unit, or NaN if it is missing. It raises ValueError for text such as "<0.5"."""
+    text = split_value(row.cells[column])[0]
+    value = parse_number(text)
+    if value is None or abs(value) > 1e30:
+        raise ValueError(f"{row.cells[column]!r} is not a number")
+    value = table.number(Row(row.line, [*row.cells[:column], text]), column)
+    return math.nan if value in (*FILL_VALUES, *SMALL_FILL_VALUES) else value
+
+
+def parse_times(source: str, texts: Sequence[str], order: DateOrder | None) -> list[datetime | None]:
+    """A column's times: in UTC where they name their offset, else without a zone. None where there is no time."""
+    order = order or proven_order(open_dates(texts))
+    if order is None:
+        example = next(text for text in texts if any(a != b for a, b in open_dates([text])))
+        raise InputError(f"{source}: {example!r} could have the day or the month first; give --date-order dmy or mdy")
+    return [_time(text, order) for text in texts]
+
+
+def _time(text: str, order: DateOrder) -> datetime | None:
+    time = parse_datetime(text, order)
+    return time.replace(tzinfo=UTC) if time and _OFFSET.search(text) else time

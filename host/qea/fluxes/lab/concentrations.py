@@ -1,0 +1,190 @@
+"""Reading a laboratory's table of reservoir concentrations."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from qea.errors import InputError, warn
+from qea.fluxes import air
+from qea.fluxes.lab.analysis import Analysis, Concentrations, Reading, Unmatched
+from qea.fluxes.lab.arrangement import LabOptions, find_arrangement
+from qea.fluxes.lab.cells import cell_number, split_value
+from qea.fluxes.lab.gases import Unit, gas_name, parse_unit
+from qea.fluxes.lab.headings import UNNAMED, Heading, Side, read_heading, side_of
+from qea.fluxes.lab.keys import Key, read_keys
+from qea.tables.concentrations import MOLAR_MASS, folded
+from qea.tables.table import Row, Table, read_table
+
+_Cells = Sequence[str]
+
+
+def read_concentrations(path: Path | str, options: LabOptions | None = None) -> Concentrations:
+    """The table in `path`, wide or long. A cell that cannot be read is reported, and costs only its own flux."""
+    options = options or LabOptions()
+    table = read_table(path, _is_heading, decimal=options.decimal, encoding=options.encoding)
+    if not table.rows:
+        raise InputError(f"{path}: it has no rows below its headings")
+    return _Reader(table, options).read()
+
+
+def _is_heading(cell: str) -> bool:
+    column = read_heading(0, cell)
+    return column is not None and (column.role != "value" or bool(column.side and column.gas))
+
+
+class _Reader:
+    def __init__(self, table: Table, options: LabOptions) -> None:
+        self._source, self._table, self._options = str(table.path), table, options
+        self._rows = [row.cells for row in table.rows]
+        header = [
+            name if folded(unit) in folded(name) or unit == "TS" else f"{name} ({unit})"  # TS is a logger's time stamp
+            for name, unit in zip(table.names, table.units, strict=True)
+        ]
+        self._layout = find_arrangement(self._source, header, self._rows, options)
+        self._units: dict[str, Unit | None] = {}
+        self._wet: set[str] = set()
+        self._problems: list[Unmatched] = []
+        self._banks = {"0": 0, "1": 1, "a": 0, "b": 1}
+        if any(_bank(self._layout.cell(cells, "bank")) == "2" for cells in self._rows):
+            self._banks = {"1": 0, "2": 1}
+
+    def read(self) -> Concentrations:
+        self._find_units()
+        keys = read_keys(self._source, self._layout, self._rows, self._options)
+        analyses = [self._analysis(row, key) for row, key in zip(self._table.rows, keys, strict=True)]
+        found = tuple(analysis for analysis in analyses if analysis)
+        return Concentrations(self._source, self._units, found, tuple(self._problems), frozenset(self._wet))
+
+    def _find_units(self) -> None:
+        """Each gas takes the first unit that is given for it."""
+        options = self._options
+        for cells in self._rows:
+            for column in self._layout.all("value"):
+                if (column.side or side_of(self._layout.cell(cells, "side"))) and cells[column.index]:
+                    gas = self._gas(column, cells)
+                    unit = self._value_unit(column, cells)
+                    self._units[gas] = self._units.get(gas) or unit
+                    if (options.wet if column.wet is None else column.wet) and unit and unit.kind == "fraction":
+                        self._wet.add(gas)
+        if not self._units:
+            raise InputError(f"{self._source}: it holds no concentrations")
+        for option, given in ("--unit", options.units), ("--precision", options.precisions):
+            if unknown := sorted(set(given) - {"", *self._units}):
+                raise InputError(f"{option}: {self._source} has no {unknown[0]}, only {', '.join(self._units)}")
+        if "" in options.precisions and len(self._units) > 1:
+            raise InputError(f"--precision: name the gas, as in {next(iter(self._units))}={options.precisions['']}")
+        water = self._units.get("h2o")
+        if self._wet and not (water and water.kind == "fraction"):
+            raise InputError(f"{self._source}: drying {min(self._wet)} takes the reservoirs' H2O as a mole fraction")
+        for gas, unit in self._units.items():
+            if unit is None:
+                warn(f"{gas} has no known unit, so its flux is that unit times m/s; give --unit {gas}=ppm or the like")
+
+    def _analysis(self, row: Row, key: Key) -> Analysis | None:
+        layout, line, cells = self._layout, row.line, row.cells
+        if not any(cells[column.index].strip("-") for column in layout.all("value")):
+            return None
+        side, bank = layout.cell(cells, "side"), _bank(layout.cell(cells, "bank"))
+        problem = key.problem
+        if layout.all("side") and side_of(side) is None:
+            problem = f"the reservoir {side!r} is none of up, down and mean"
+        elif bank and bank not in self._banks:
+            problem = f"the bank {bank!r} is neither of {' and '.join(list(self._banks)[:2])}"
+        if problem:
+            self._problems.append(Unmatched(line, problem))
+            return None
+        readings = []
+        for column in layout.all("value"):
+            try:
+                readings += self._reading(column, row, column.side or side_of(side) or "mean")
+            except ValueError as error:
+                self._problems.append(Unmatched(line, f"{column.heading}: {error}"))
+        return Analysis(
+            line=line,
+            readings=tuple(readings),
+            id=key.id,
+            serial=layout.cell(cells, "serial").removeprefix("id:") or None,
+            bank=self._banks.get(bank),
+            start=key.start,
+            end=key.end,
+            analyzed=key.analyzed,
+            pressure_kpa=self._weather(row, "pressure", air.pressure_kpa),
+            temperature_c=self._weather(row, "temperature", air.temperature_c),
+        )
+
+    def _weather(self, row: Row, role: str, convert: Callable[[float, str], float]) -> float | None:
+        for column in self._layout.all(role)[:1]:
+            try:
+                value = cell_number(self._table, row, column.index)
+                return None if math.isnan(value) else convert(value, column.unit)
+            except ValueError as error:
+                self._problems.append(Unmatched(row.line, f"{column.heading}: {error}"))
+        return None
+
+    def _reading(self, column: Heading, row: Row, side: Side) -> list[Reading]:
+        gas, value = self._gas(column, row.cells), cell_number(self._table, row, column.index)
+        if math.isnan(value):
+            return []
+        factor = self._factor(gas, self._value_unit(column, row.cells))
+        return [Reading(gas, side, value * factor, self._precision(column, row, gas, side, value * factor, factor))]
+
+    def _precision(self, of: Heading, row: Row, gas: str, side: Side, value: float, factor: float) -> float | None:
+        """From the column that names this gas and reservoir most closely, else from the options."""
+        shared = len({column.gas for column in self._layout.all("value")}) == 1
+        fitting = [
+            column
+            for column in self._layout.all("precision")
+            if column.side in (side, None) and (column.gas == of.gas or (shared and not column.gas))
+        ]
+        for column in sorted(fitting, key=lambda column: (not column.side, not column.gas)):
+            number, spelled = split_value(row.cells[column.index])
+            if not math.isnan(deviation := cell_number(self._table, row, column.index)):
+                if deviation < 0:
+                    raise ValueError(f"its precision, {number}, is below zero")
+                return deviation * self._precision_factor(gas, spelled or column.unit, value, factor)
+        text = self._options.precisions.get(gas, self._options.precisions.get(""))
+        if text is None:
+            return None
+        number, spelled = split_value(text)
+        if not re.fullmatch(r"(?i)\d*\.?\d+(e-?\d)?", number):
+            raise InputError(f"--precision: expected a standard deviation such as 0.05 or 1ppb, found {text!r}")
+        return float(number) * self._precision_factor(gas, spelled, value, 1.0)
+
+    def _precision_factor(self, gas: str, spelled: str, value: float, default: float) -> float:
+        unit, own = parse_unit(spelled, gas), self._units[gas]
+        if unit is None:
+            return default
+        if unit.name == "%" and unit != own:
+            return abs(value) / 100
+        if own is None:
+            raise InputError(f"{self._source}: the precision of {gas} has a unit but {gas} has none; give --unit")
+        return self._factor(gas, unit)
+
+    def _gas(self, column: Heading, cells: _Cells) -> str:
+        return column.gas or gas_name(self._layout.cell(cells, "gas") or self._options.gas or "") or UNNAMED
+
+    def _value_unit(self, column: Heading, cells: _Cells) -> Unit | None:
+        gas = self._gas(column, cells)
+        given = self._options.units.get(gas, self._options.units.get(""))
+        spelled = given or split_value(cells[column.index])[1] or column.unit or self._layout.cell(cells, "unit")
+        unit = parse_unit(spelled, gas)
+        if spelled and unit is None and (given or gas in MOLAR_MASS):
+            raise InputError(
+                f"{'--unit' if given else self._source}: {spelled!r} is no known unit for {gas}; "
+                f"give --unit {gas}= with one such as ppm, nmol/mol or mg/m3"
+            )
+        return unit
+
+    def _factor(self, gas: str, unit: Unit | None) -> float:
+        """From `unit` to the gas's own."""
+        own = self._units[gas]
+        if unit is None or own is None:
+            return 1.0
+        if unit.kind != own.kind:
+            raise InputError(f"{self._source}: {gas} is given in both {own.name} and {unit.name}; use one of them")
+        return unit.factor / own.factor
+
+
+def _bank(text: str) -> str:
+    return re.sub(r"^bank\s*|[.,]0+$", "", text.lower())

@@ -1,0 +1,128 @@
+"""What the headings of a laboratory's table mean."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from qea.fluxes.lab.gases import gas_name
+from qea.tables.concentrations import MOLAR_MASS, UNIT, folded
+
+Side = Literal["up", "down", "mean"]
+
+UNNAMED = "c"
+
+_SIDES: dict[Side, str] = {
+    "up": "up upward updraft updrafts updraught updraughts plus pos positive",
+    "down": "down dn dwn downward downdraft downdrafts downdraught downdraughts minus neg negative",
+    "mean": "mean avg average ambient",
+}
+_SIGNS: dict[str, Side] = {"u": "up", "+": "up", "+1": "up", "d": "down", "-": "down", "-1": "down"}
+_PRECISION = "sd std stdev stddev dev deviation standard sigma precision se sem err error unc uncertainty"
+_FILLER = (
+    "c x chi conc concentration value result measured mole molar fraction mf mixing ratio mr density dry wet air "
+    "reservoir res channel line bag sample of in the"
+)
+_PLAIN = " ".join([_FILLER, _PRECISION, *_SIDES.values()])  # words that are no part of a gas's name
+_NOT_GAS = (
+    "n id number nr count counts samples flag flags qc quality note notes comment comments time date flask canister "
+    "tube label vol volume flow p pressure t ts temp temperature w rh humidity signal area valve switches flux "
+    "residual diff difference min max"
+)
+
+# Each role: a heading has one of the first words, and no others than these and the second.
+_WHEN = "interval period sample sampling sampled collection timestamp datetime date time of the at iso"
+_ROLES = {
+    "id": ("id interval record period", "number no nr index"),
+    "serial": ("serial board", "number no id"),
+    "bank": ("bank", "number no id reservoir"),
+    "start": ("start begin from", _WHEN),
+    "end": ("end stop to until", _WHEN),
+    "analyzed": ("analysis analyzed analysed", _WHEN),
+    "time": ("timestamp datetime date time day hour sampled collected", f"{_WHEN} stamp"),
+    "side": ("reservoir channel direction side valve draft", "sample wind"),
+    "gas": ("gas species compound analyte", "name"),
+    "unit": ("unit units", "concentration"),
+    "pressure": (
+        "p pa pressure press pres patm pair airp baro",
+        "air ambient atm atmospheric barometric mean avg kpa hpa mbar mb bar mmhg torr inhg psi",
+    ),
+    "temperature": (
+        "t ta tair airt airtc temp temperature",
+        "air ambient mean avg c degc deg degrees celsius k kelvin f degf",
+    ),
+}
+_ZONE = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?:\s*[-+]\s*[\d:.]+)?|(?P<local>local|lst|lt|[cew]es?t|[ecmp][sd]t))\b")
+_PATTERN = re.compile(r"(?<![a-z])(?:yyyy|dd|mm|hh)[ymdhs:/. -]*(?![a-z])")
+_CAMEL = re.compile(r"(?<=\w)(?=[A-Z][a-z]{2}|Up|Dn|Id|ID|Sd|SD|UTC)")  # but not kPa or mmHg
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """One column. `role` is `value`, `precision`, or a key of `_ROLES`."""
+
+    index: int
+    heading: str
+    role: str
+    unit: str = ""
+    """As the heading spells it. For a time it is the zone, or `local` for one that the user has to name."""
+    gas: str = ""
+    side: Side | None = None
+    wet: bool | None = None
+    """None if the heading says neither wet nor dry."""
+
+
+def side_of(text: str) -> Side | None:
+    """The reservoir that a cell names."""
+    text = _arrows(folded(text))
+    return _SIGNS.get(text.removeprefix("'")) or _side(_words(text))
+
+
+def read_heading(index: int, heading: str) -> Heading | None:
+    """What a column holds, or None if it is nothing that fluxes need."""
+    text = folded(_CAMEL.sub(" ", heading))
+    zone = _ZONE.search(text.replace("_", " "))
+    text = re.sub(r"\b([kh]|mm|in) (pa|hg)\b", r"\1\2", text)
+    words = _words(_PATTERN.sub(" ", _ZONE.sub(" ", text.replace("_", " "))))
+    for role, (needed, allowed) in _ROLES.items():
+        if _any(words, needed) and set(words) <= {*needed.split(), *allowed.split()}:
+            if role in ("pressure", "temperature"):
+                return Heading(index, heading, role, words[-1] if len(words) > 1 else "")
+            return Heading(index, heading, role, "" if zone is None else "local" if zone["local"] else zone[0])
+    return _concentration(index, heading, text)
+
+
+def _concentration(index: int, heading: str, text: str) -> Heading | None:
+    unit = ""
+    if found := UNIT.search(text):
+        unit, text = found[0], text.replace(found[0], " ")
+    for bracket in _BRACKETS.finditer(text):
+        if not _any(_words(bracket[1]), _PLAIN) and gas_name(bracket[1]) not in MOLAR_MASS:
+            unit, text = unit or bracket[1].strip(), text.replace(bracket[0], " ")
+    text = re.sub(r"(?<=\w)\s*-\s*$", " down", re.sub(r"(?<=\w)\s*\+\s*$", " up", _arrows(text)))
+    text = re.sub(rf"(?<![a-z])(c|{'|'.join(MOLAR_MASS)})(up|down|dn)(?![a-z])", r"\1 \2", text)
+    words = _words(re.sub(r"\u00b1|\+/-|(?<![a-z0-9])1?\s*(?:\u03c3|sigma)", " sd ", text))
+    rest = [word for word in words if word not in _PLAIN.split()]
+    if _any(rest, _NOT_GAS) or not (words or unit):
+        return None
+    role = "precision" if _any(words, _PRECISION) else "value"
+    wet = "wet" in words if _any(words, "wet dry") else None
+    return Heading(index, heading, role, unit, gas_name(" ".join(rest)), _side(words), wet)
+
+
+def _arrows(text: str) -> str:
+    return text.replace("\u2191", " up ").replace("\u2193", " down ")
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text)
+
+
+def _any(words: list[str], vocabulary: str) -> bool:
+    return not set(words).isdisjoint(vocabulary.split())
+
+
+def _side(words: list[str]) -> Side | None:
+    """In co2_up_mean the mean is that of repeated analyses, so up and down come first."""
+    sides = [side for side, vocabulary in _SIDES.items() if _any(words, vocabulary)]
+    return sides[0] if sides and sides[:2] != ["up", "down"] else None

@@ -1,0 +1,119 @@
+"""The columns of a laboratory's table that say which interval a row is about: ids, dates and times."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+
+from qea.errors import InputError, warn
+from qea.fluxes.lab.arrangement import Arrangement, LabOptions, Stamp
+from qea.fluxes.lab.cells import parse_times
+from qea.fluxes.lab.headings import Heading
+from qea.tables.zones import in_utc, parse_zone, standard_time
+
+_ID = re.compile(r"#?(\d{1,9})(?:[.,]0*)?")
+_CLOCK = re.compile(r"(?i)\d\d?[:h]\d\d")
+_HAS_CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d{8}[t_ ]?\d{4}|^\d{5}[.,]\d|^\d{10}")
+_DATE = re.compile(r"(?i)\d[-/.]\d+[-/.]\d|[a-z]{3}.*\d{4}|\d[- ][a-z]{3}|^\d{8}|^\d{5}([.,]\d+)?$")
+
+_Rows = Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Key:
+    """What names a row's interval, with times in UTC, or the reason why it cannot be read."""
+
+    id: int | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+    analyzed: datetime | None = None
+    problem: str = ""
+
+
+def read_keys(source: str, layout: Arrangement, rows: _Rows, options: LabOptions) -> list[Key]:
+    """A key per row."""
+    ids = next((column for column in layout.all("id") if _mostly(_ID, rows, column)), None)
+    if options.join == "time":
+        ids = None
+    stamps = {} if options.join == "id" else _stamp_columns(layout, rows, options, ids)
+    if ids is None and not stamps:
+        wanted = {"id": "an interval id", "time": "a date and a time of day"}
+        what = f"{wanted[options.join]}, which --join asks for" if options.join else ", or ".join(wanted.values())
+        raise InputError(f"{source}: no column holds {what}; head one 'id', 'start' or 'end'")
+    keys = [_id_key(row[ids.index]) if ids else Key() for row in rows]
+    naive = False
+    for stamp, columns in stamps.items():
+        texts = [" ".join(row[column.index] for column in columns) if row[columns[-1].index] else "" for row in rows]
+        for index, (text, time) in enumerate(zip(texts, parse_times(source, texts, options.date_order), strict=True)):
+            try:
+                if time is not None:
+                    naive |= time.tzinfo is None and not any(column.unit for column in columns)
+                    keys[index] = _with_time(keys[index], stamp, _placed(source, time, columns, options), columns)
+                elif text:
+                    raise ValueError(f"cannot read the time {text!r}")
+            except (ValueError, OverflowError) as error:
+                keys[index] = Key(problem=str(error))
+    if naive and options.zone is None and not (options.site_zone and any(map(_is_fluxnet, layout.columns))):
+        warn(f"{source}: its times name no zone and are taken as UTC, the board's time; --timezone says otherwise")
+    return keys
+
+
+def _id_key(text: str) -> Key:
+    found = _ID.fullmatch(text)
+    return Key(int(found[1])) if found else Key(problem=f"cannot read the id {text!r}" if text else "")
+
+
+def _with_time(key: Key, stamp: Stamp, time: datetime, columns: Sequence[Heading]) -> Key:
+    if stamp != "end":
+        return replace(key, start=time) if stamp == "start" else replace(key, analyzed=time)
+    overnight = len(columns) > 1 and key.start is not None and time <= key.start  # one date, then 23:30 and 00:00
+    return replace(key, end=time + timedelta(days=overnight))
+
+
+def _stamp_columns(
+    layout: Arrangement, rows: _Rows, options: LabOptions, ids: Heading | None
+) -> dict[Stamp, list[Heading]]:
+    """For each kind of time that is used: its one column, or those of its date and its time of day."""
+    plain = [column for column in layout.all("time", "id") if column != ids]
+
+    def find(candidates: list[Heading]) -> list[Heading]:
+        candidates = sorted(candidates, key=lambda column: column.unit in ("", "local"))
+        clocks = [c for c in candidates if _mostly(_CLOCK, rows, c)]
+        dates = [c for c in candidates if c not in clocks and _mostly(_DATE, rows, c, anywhere=True)]
+        # A spreadsheet writes midnight as a bare date, so one row with a time of day is enough.
+        whole = [c for c in dates if any(_HAS_CLOCK.search(row[c.index]) for row in rows)]
+        return whole[:1] or ([(dates + days)[0], clocks[0]] if clocks and dates + days else [])
+
+    days = [c for c in plain if _mostly(_DATE, rows, c, anywhere=True)]
+    start, end, general, analyzed = map(find, (layout.all("start"), layout.all("end"), plain, layout.all("analyzed")))
+    if start and end:
+        return {"start": start, "end": end}
+    if start or end:
+        return {options.stamp or ("start" if start else "end"): start or end}
+    if general:
+        if options.stamp is None and ids is None:
+            warn(f"taking {general[-1].heading!r} as the interval's start or a time within it; --stamp says otherwise")
+        return {options.stamp or "start": general}
+    return {options.stamp or "analysis": analyzed} if analyzed and ids is None else {}  # a flask may wait for days
+
+
+def _mostly(pattern: re.Pattern[str], rows: _Rows, column: Heading, *, anywhere: bool = False) -> bool:
+    cells = [row[column.index] for row in rows if any(map(str.isdigit, row[column.index]))]
+    test = pattern.search if anywhere else pattern.fullmatch if pattern is _ID else pattern.match
+    return bool(cells) and sum(bool(test(cell)) for cell in cells) >= len(cells) / 2
+
+
+def _is_fluxnet(column: Heading) -> bool:
+    return column.heading.strip().upper() in ("TIMESTAMP_START", "TIMESTAMP_END")
+
+
+def _placed(source: str, time: datetime, columns: Sequence[Heading], options: LabOptions) -> datetime:
+    """In UTC. The time's own offset comes first, then its heading's, then the options'."""
+    named = columns[-1].unit or columns[0].unit
+    if time.tzinfo or named not in ("", "local"):
+        return in_utc(time, UTC if time.tzinfo else parse_zone(named))
+    if named and options.zone is None:
+        raise InputError(f"{source}: {columns[-1].heading!r} is a local time; give its zone with --timezone")
+    if _is_fluxnet(columns[-1]) or re.search(r"(?i)lst|standard", columns[-1].heading):
+        return in_utc(time, standard_time(options.zone or options.site_zone or UTC, time))
+    return in_utc(time, options.zone or UTC)

@@ -1,0 +1,56 @@
+"""A station's firmware as the files that its board holds.
+
+    boot.py         shuts the valves, and puts its own build's folder on sys.path
+    main.py         the same in every build
+    qea-ID/*.mpy    the build whose id is ID
+
+So an update copies a folder beside the old one, and then replacing boot.py is the one switch between them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from qea.errors import InputError
+from qea.generator.compiler import compile_modules
+from qea.generator.source import Source
+from qea.generator.targets import PROCESSORS, board_source
+from qea.station import Station
+from qea.station.boards import BOARDS
+
+FOLDER_PREFIX = "qea-"
+
+_SCRIPTS = ("boot", "main")  # MicroPython runs these from source only
+
+
+@dataclass(frozen=True)
+class Firmware:
+    """What `build_firmware` makes. The same station always gives the same bytes."""
+
+    station: Station
+    arch: str
+    source: Source
+    files: Mapping[str, bytes]
+    """By path on the board, relative to the folder that it starts in."""
+
+    @property
+    def build_id(self) -> str:
+        return self.source.build_id
+
+    @property
+    def folder(self) -> str:
+        """Where the modules are on the board."""
+        return FOLDER_PREFIX + self.build_id
+
+
+def build_firmware(station: Station, firmware_dir: Path | None = None) -> Firmware:
+    """Generate and compile the firmware for the station's board, from the project's source or a changed copy of it."""
+    source, arch = board_source(station, firmware_dir), PROCESSORS[BOARDS[station.board].chip].arch
+    if missing := [name for name in _SCRIPTS if name not in source.modules]:
+        raise InputError(f"{firmware_dir}: no {missing[0]}.py there; give a copy of the project's firmware folder")
+    compiled = compile_modules(source.modules, arch)
+    files = {
+        f"{FOLDER_PREFIX}{source.build_id}/{name}.mpy": compiled[name] for name in compiled if name not in _SCRIPTS
+    }
+    files |= {f"{name}.py": source.modules[name].encode() for name in _SCRIPTS}
+    return Firmware(station, arch, source, files)

@@ -1,0 +1,191 @@
+"""The firmware's source for one station and one target: constants fixed, and only the modules that it imports."""
+
+import ast
+import hashlib
+import importlib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+
+from qea.errors import InputError
+from qea.files import read_text
+from qea.generator import flat
+from qea.generator.constants import Constant, station_constants
+from qea.generator.syntax import parse_module
+from qea.resources import FIRMWARE
+from qea.sonics import instrument
+from qea.station import Station
+
+# An ESP32 behind a UART bridge drops what its 259-byte ring cannot hold. This window leaves room for requests.
+_USUAL_CONSTANTS = {
+    "SIMULATED": 0,
+    "CAN_COLLECT": 1,
+    "WINDOW_BYTES": 168,
+    "REPLIES_KEPT": 32,
+    "READ_SIZE": 16,
+    "SPIN_US": 2500,
+    "WAKE_US": 1500,
+}
+_EMITTER = re.compile(r"^[ \t]*@micropython\.(viper|native)\b.*\n", re.MULTILINE)
+
+# The type checker wants `-> None`, and viper refuses it.
+_RETURNS_NONE = re.compile(r"(@micropython\.viper\s+def \w+\([^)]*\)) -> None")
+
+_tree = lru_cache(maxsize=128)(parse_module)  # the generator only reads a tree, so one can serve every build
+
+
+@dataclass(frozen=True)
+class Target:
+    """What the firmware will run on."""
+
+    name: str
+    viper: bool = True
+    variants: Mapping[str, str] = field(default_factory=dict)
+    """Module name to the module that is built in its place."""
+    constants: Mapping[str, Constant] = field(default_factory=dict)
+    """Values of `config` that belong to the target."""
+    chip_folders: Sequence[str] = ()
+    """Those in firmware/chips whose modules take the place of the portable ones. The first has the last word."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """MicroPython modules by name, and the id that a board running them reports."""
+
+    modules: Mapping[str, str]
+    build_id: str
+    files: frozenset[str] = frozenset()
+    """Those of the firmware's folder that it was made from."""
+
+    def write(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in self.modules.items():
+            (folder / f"{name}.py").write_bytes(text.encode())
+
+
+def generate(
+    station: Station, target: Target, firmware_dir: Path | None = None, entries: Sequence[str] = ("main",)
+) -> Source:
+    """The modules that `entries` need. The build id is a hash of their text, so it changes with any setting in use."""
+    folder = firmware_dir or FIRMWARE
+    config = {**_USUAL_CONSTANTS, **station_constants(station), **target.constants}
+    variants = {"sonic": instrument(station.sonic).module, **target.variants}
+    if flat.is_flat(folder):
+        config |= flat.constants(station, target.chip_folders, config)
+        variants |= flat.variants(target.chip_folders)
+    elif not (folder / "method" / "slots.py").is_file():
+        raise InputError(f"{folder}: no firmware source there; give a copy of the project's firmware folder")
+    target = replace(target, variants=variants)
+
+    nameless = _Generator(folder, target, {**config, "BUILD_ID": b""})
+    build_id = hashlib.sha256(repr((target.name, nameless.modules(entries))).encode()).digest()[:8]
+    modules = _Generator(folder, target, {**config, "BUILD_ID": build_id}).modules(entries)
+    return Source(modules, build_id.hex(), frozenset(nameless.files))
+
+
+class _Generator:
+    def __init__(self, folder: Path, target: Target, config: Mapping[str, Constant]) -> None:
+        self._folder, self._target = folder, target
+        self.files: set[str] = set()
+        self._constants = {"config": config, "field_config": config}
+        for name in flat.SLOT_MODULES if flat.is_flat(folder) else ("method.slots", "station.slots"):
+            self._constants[name] = _literals(_parse(self._path(name))[1])
+
+    def modules(self, entries: Sequence[str]) -> dict[str, str]:
+        found: dict[str, str] = {}
+        wanted = list(entries)
+        while wanted:
+            name = wanted.pop()
+            path = self._path(name)
+            if _flat(name) not in found and path.is_file():  # any other module is MicroPython's own
+                found[_flat(name)], imports = self._specialize(path)
+                wanted += imports
+                self.files.add(path.relative_to(self._folder).as_posix())
+        return dict(sorted(found.items()))
+
+    def _path(self, module: str) -> Path:
+        path = Path(*self._target.variants.get(module, module).split(".")).with_suffix(".py")
+        if path.parent.name in ("", "chips"):
+            for folder in self._target.chip_folders:
+                if (own := self._folder / "chips" / folder / path.name).is_file():
+                    return own
+        return self._folder / path
+
+    def _specialize(self, path: Path) -> tuple[str, list[str]]:
+        """A module's text with its constants written in, and the modules that it imports."""
+        text, tree = _parse(path)
+        lines: list[str | None] = [*text.split("\n")]
+        known, imports = _literals(tree), []
+        for node in _imports(tree, known):
+            if isinstance(node, ast.Import):
+                imports += [alias.name for alias in node.names]
+                continue
+            module, first, end = node.module or "", node.lineno - 1, node.end_lineno or node.lineno
+            if module == "typing":  # MicroPython has no such module, and never evaluates an annotation
+                lines[first:end] = [None] * (end - first)
+                continue
+            if (self._folder / module / "__init__.py").is_file():  # a board has no folders of modules
+                names = {f"{module}.{alias.name}": alias.asname or alias.name for alias in node.names}
+                imports += names
+                written = ", ".join(f"{_flat(name)} as {local}" for name, local in names.items())
+                lines[first:end] = [f"{' ' * node.col_offset}import {written}", *[None] * (end - first - 1)]
+                continue
+            if (table := self._table(module)) is None:
+                imports.append(module)
+                lines[first] = str(lines[first]).replace(module, _flat(module), 1)
+                continue
+            if unknown := [alias.name for alias in node.names if alias.name not in table]:
+                raise InputError(f"{path}, line {node.lineno}: {module} has no constant {unknown[0]}")
+            values = {alias.asname or alias.name: table[alias.name] for alias in node.names}
+            known.update(values)
+            # repr() of a number, bytes or a string is a literal and nothing more, whatever the string holds.
+            written = "\n".join(f"{' ' * node.col_offset}{name} = const({value!r})" for name, value in values.items())
+            lines[first:end] = [written, *[None] * (end - first - 1)]
+        text = "\n".join(line for line in lines if line is not None)
+        if self._target.viper:
+            return _RETURNS_NONE.sub(r"\1", text), imports
+        return _EMITTER.sub("", text), imports
+
+    def _table(self, module: str) -> Mapping[str, Constant] | None:
+        """A module's values, if it is one of those that hold constants only."""
+        if module.startswith("qea.protocol."):
+            return vars(importlib.import_module(module))
+        return self._constants.get(module)
+
+
+def _flat(module: str) -> str:
+    return module.replace(".", "_")
+
+
+def _parse(path: Path) -> tuple[str, ast.Module]:
+    text = read_text(path)
+    try:
+        return text, _tree(text)
+    except SyntaxError as error:
+        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
+
+
+def _literals(tree: ast.Module) -> dict[str, Constant]:
+    """A module's own `NAME = const(literal)` lines."""
+    found: dict[str, Constant] = {}
+    for node in tree.body:
+        match node:
+            case ast.Assign([ast.Name(name)], ast.Call(ast.Name("const"), [ast.Constant(int(value))])):
+                found[name] = value
+    return found
+
+
+def _imports(node: ast.AST, known: Mapping[str, Constant]) -> Iterator[ast.Import | ast.ImportFrom]:
+    """Imports in the order of the text, but for those under an `if` on a constant that rules them out."""
+    children = [child for child in ast.iter_child_nodes(node) if not isinstance(child, ast.expr)]
+    match node:
+        case ast.Import() | ast.ImportFrom():
+            yield node
+        case ast.If(ast.Name(name), body, orelse) if name in known:
+            children = [*(body if known[name] else orelse)]
+        case ast.If(ast.UnaryOp(ast.Not(), ast.Name(name)), body, orelse) if name in known:
+            children = [*(orelse if known[name] else body)]
+    for child in children:
+        yield from _imports(child, known)

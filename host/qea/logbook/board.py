@@ -1,0 +1,159 @@
+"""A board that samples on its own, as a host meets it. Only `open_valves` interrupts the sampling."""
+
+import struct
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Literal
+
+from qea.devices.link import Link
+from qea.errors import InputError, RigError, warn
+from qea.logbook.record import Record
+from qea.logbook.stored import EPOCH, MODES, DamagedRecordError, decode_record, milliseconds
+from qea.method import GRID
+from qea.protocol import field as requests
+from qea.protocol import sonic as codes
+from qea.protocol import wire
+from qea.protocol.messages import unpack
+from qea.station.sonic import Sonic
+
+Valve = Literal["up", "down", "vent"]
+
+MAX_MANUAL_S = requests.MAX_MANUAL_MS // 1000
+LEVELS: dict[Valve, int] = {"up": wire.UP_LEVEL, "down": wire.DOWN_LEVEL, "vent": wire.VENT_LEVEL}
+
+
+@dataclass(frozen=True)
+class Sentences:
+    """What the parser has made of the sonic's bytes since the board started, or between two moments."""
+
+    good: int
+    flagged: int
+    damaged: int
+    noise: int
+    """Bytes outside any sentence."""
+
+    def since(self, earlier: "Sentences") -> "Sentences":
+        pairs = zip(vars(self).values(), vars(earlier).values(), strict=True)
+        return Sentences(*((now - before) & requests.COUNT_MASK for now, before in pairs))
+
+
+@dataclass(frozen=True)
+class Live:
+    """The board at one moment. Speeds are in m/s; counts and parameters are the running interval's."""
+
+    mode: str
+    """`sampling`, `manual`, `disabled` or `bench`."""
+    time: datetime
+    clock_set: bool
+    boot: int
+    oldest_id: int
+    next_id: int
+    """The id that the running interval's record will get."""
+    unstored: int
+    """Records that the flash has refused since the board started."""
+    ends_in_s: float | None
+    """When the interval or the manual mode will end; None before the first sentence."""
+    silent: bool
+    sentences: Sentences
+    fault: int
+    status: int
+    w: float | None
+    ts: float | None
+    n: int
+    n_up: int
+    n_down: int
+    late: int
+    offset: float
+    threshold: float
+    full_scale: float
+    bank: int
+    swap: bool
+
+
+def decode_live(answer: bytes) -> Live:
+    mode, flags, fault, status, time_ms, boot, oldest, following, unstored, left_ms, *rest = unpack(
+        requests.LIVE_FORMAT, answer
+    )
+    n, n_up, n_down, late, w, ts, offset, threshold, full_scale = rest[4:]
+    return Live(
+        mode=MODES.get(mode, "bench"),
+        time=EPOCH + timedelta(milliseconds=time_ms),
+        clock_set=bool(flags & requests.CLOCK_IS_SET),
+        boot=boot,
+        oldest_id=oldest,
+        next_id=following,
+        unstored=unstored,
+        ends_in_s=max(0, left_ms) / 1000 if flags & requests.RUNNING or mode == requests.MANUAL else None,
+        silent=bool(flags & requests.SILENT),
+        sentences=Sentences(*rest[:4]),
+        fault=fault,
+        status=status,
+        w=(w - codes.W_BIAS) * GRID if w else None,
+        ts=(ts - codes.TS_BIAS) / (1 << codes.TS_BITS) if ts else None,
+        n=n,
+        n_up=n_up,
+        n_down=n_down,
+        late=late,
+        offset=offset * GRID,
+        threshold=threshold * GRID,
+        full_scale=full_scale * GRID,
+        bank=int(bool(flags & requests.SECOND_BANK)),
+        swap=bool(flags & requests.SWAPPED),
+    )
+
+
+class FieldBoard:
+    """The board behind `link`, whichever station file it was built from."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        answer = link.request(requests.DESCRIBE)
+        kept, interval_ms, period_us, baud, rx_pin, vent, banks, length = unpack(requests.DESCRIPTION_FORMAT, answer)
+        rest = answer[struct.calcsize(requests.DESCRIPTION_FORMAT) :]
+        self.serial: str = rest[:length].hex()
+        self.records_kept: int = kept
+        """How many records it holds before it overwrites the oldest."""
+        self.interval_s: float = interval_ms / 1000
+        self.has_vent, self.has_banks = bool(vent), bool(banks)
+        model = rest[length:].rstrip(b"\0").decode(errors="replace")
+        self.sonic = Sonic.model_construct(model=model, rate_hz=round(1e6 / period_us, 2), baud=baud, rx_pin=rx_pin)
+        """The sonic that the firmware expects."""
+
+    def live(self) -> Live:
+        return decode_live(self.link.request(requests.LIVE))
+
+    def set_clock(self, time: datetime | None = None) -> None:
+        """Set the board's clock to `time`, or to this computer's. It holds until the board restarts."""
+        since_1970 = milliseconds(time or datetime.now(UTC))
+        if since_1970 < 0:
+            raise InputError(f"a board's clock starts in 1970, and cannot be set to {time}")
+        self.link.request(requests.SET_CLOCK, struct.pack(requests.CLOCK_FORMAT, since_1970))
+
+    def records(self, first_id: int = 1, end_id: int | None = None) -> Iterator[Record]:
+        """The stored records from `first_id` to before `end_id`. A damaged one is passed over with a warning."""
+        while end_id is None or first_id < end_id:
+            answer = self.link.request(requests.FETCH, struct.pack(requests.ID_FORMAT, first_id))
+            (found,) = unpack(requests.ID_FORMAT, answer)
+            if found < first_id or (end_id is not None and found >= end_id):
+                return
+            try:
+                yield decode_record(answer[struct.calcsize(requests.ID_FORMAT) :], self.serial)
+            except DamagedRecordError:
+                warn(f"{self.link.device.name}: record {found} is damaged on the board's flash, and is left out")
+            first_id = found + 1
+
+    def open_valves(self, valves: Collection[Valve], seconds: float, bank: int | None = None) -> None:
+        """End the running interval, open these valves and shut the others. After `seconds` the board samples again."""
+        if not 0 < seconds <= MAX_MANUAL_S:
+            raise InputError(f"valves can be held for up to {MAX_MANUAL_S} s at a time, not {seconds:g}")
+        self._valves(sum({LEVELS[valve] for valve in valves}), bank, max(1, round(1000 * seconds)))
+
+    def resume(self) -> None:
+        """End the manual mode."""
+        self._valves(0, None, 0)
+
+    def _valves(self, levels: int, bank: int | None, duration_ms: int) -> None:
+        payload = struct.pack(requests.VALVES_FORMAT, levels, requests.SAME_BANK if bank is None else bank, duration_ms)
+        if self.link.request(requests.VALVES, payload)[0] == requests.BUSY:
+            raise RigError(f"{self.link.device.name}: a check has the valves; end it first")

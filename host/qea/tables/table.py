@@ -1,0 +1,139 @@
+"""Small tables that people keep, such as a laboratory's results: any spelling, with every cell's place."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+
+from qea.errors import InputError
+from qea.files import read_text
+from qea.tables.dates import OPEN_DATE, DateOrder, open_dates, parse_datetime, proven_order
+from qea.tables.layout import cell_kind, find_layout, header_alone, is_comment, is_summary
+from qea.tables.lines import split_cells
+from qea.tables.numbers import decimal_mark, parse_number, reads_both_ways
+from qea.tables.signatures import refuse_unread, refuse_workbook
+from qea.tables.sources import InputFile, archive_members, open_source
+from qea.tables.units import split_unit
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    """From 1."""
+    cells: Sequence[str]
+    """One for each name, without quotes or padding."""
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    names: Sequence[str]
+    units: Sequence[str]
+    """For each column, from a units row or else from its name; empty where there is none."""
+    rows: Sequence[Row]
+    delimiter: str = ","
+    decimal: str | None = None
+    date_order: DateOrder | None = None
+
+    def place(self, row: Row, column: int) -> str:
+        """The start of a message about a cell."""
+        return f"{self.path}: line {row.line}: {self.names[column] or f'column {column + 1}'} = {row.cells[column]!r}"
+
+    def number(self, row: Row, column: int) -> float:
+        """A cell's number, or NaN if it is empty or says that there is none."""
+        text = row.cells[column]
+        mark = self.decimal or self._marks[column]
+        doubtful = reads_both_ways(text, ",") or (self.delimiter == ";" and reads_both_ways(text, "."))
+        if mark is None and doubtful:
+            raise InputError(f"{self.place(row, column)} could have decimals or thousands; give --decimal . or ,")
+        value = parse_number(text, mark or ".")
+        if value is None or math.isinf(value):
+            raise InputError(f"{self.place(row, column)} is not a number; correct it or leave the cell empty")
+        return value
+
+    def time(self, row: Row, column: int, clock: int | None = None) -> datetime | None:
+        """A cell's date and time, or None if it is empty. `clock` is a column with the time of day."""
+        text = f"{row.cells[column]} {'' if clock is None else row.cells[clock]}".strip()
+        if not text:
+            return None
+        order = self.date_order or self._orders[column]
+        if order is None and (match := OPEN_DATE.search(text)) and int(match[1]) != int(match[3]):
+            raise InputError(
+                f"{self.place(row, column)} could have the day or the month first; "
+                "give --date-order dmy or mdy, or write dates like 2024-06-30"
+            )
+        time = parse_datetime(text, order or "dmy")
+        if time is None:
+            raise InputError(f"{self.place(row, column)} is not a date; write it like 2024-06-30 12:00")
+        return time
+
+    @cached_property
+    def _marks(self) -> list[str | None]:
+        """Each column's decimal mark: the one that its own cells prove, else the table's."""
+        usual = decimal_mark(cell for row in self.rows for cell in row.cells)
+        return [decimal_mark(row.cells[at] for row in self.rows) or usual for at in range(len(self.names))]
+
+    @cached_property
+    def _orders(self) -> list[DateOrder | None]:
+        dates = [open_dates(row.cells[at] for row in self.rows) for at in range(len(self.names))]
+        return [proven_order(own) or proven_order(set().union(*dates)) for own in dates]
+
+
+def read_table(
+    path: Path | str,
+    is_name: Callable[[str], bool] = lambda cell: False,
+    *,
+    decimal: str | None = None,
+    date_order: DateOrder | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """A delimited text file with a header, whole. Titles, comments, blank rows, totals and repeated headers go.
+
+    `is_name` knows some of the names that the header may have, and so tells it from titles. Messages name the
+    options `--decimal` and `--date-order`, which a command passes on as `decimal` and `date_order`.
+    """
+    path = Path(path)
+    with open_source(InputFile(path)) as stream:
+        if (members := archive_members(InputFile(path), stream)) is not None or stream.packings:
+            refuse_workbook(str(path), [member.members[-1] for member in members or ()])
+            raise InputError(f"{path}: a packed file; unpack it first")
+        refuse_unread(str(path), stream.peek(1024), encoding)
+    lines = _records(path, read_text(path, encoding).replace("\0", ""))
+    layout = find_layout(str(path), lines, is_name)
+    if layout is None or not any(map(is_name, layout.names)):
+        layout = header_alone(lines, is_name) or layout
+    if layout is None or not any(layout.names):
+        raise InputError(f"{path}: {'no header row names its columns' if any(lines) else 'the file is empty'}")
+    names = [" ".join(name.split()) for name in layout.names[: len(layout.header[0])]]
+    body = [Row(at + 1, split_cells(lines[at], layout.delimiter)) for at in range(layout.names_line + 1, len(lines))]
+    body = [row for row in body if any(row.cells)]
+    # Of the rows above the first one of numbers, only those without any value belong to the header.
+    header = [cells for cells in layout.header if not any(cell_kind(cell) not in ("text", None) for cell in cells)]
+    rows = []
+    for row in body:
+        if row.cells in header or is_comment(row.cells[0]) or (is_summary(row.cells[0]) and row in body[-3:]):
+            continue
+        if any(row.cells[len(names) :]):
+            advice = "; if its numbers have decimal commas, save it with semicolons" * (layout.delimiter == ",")
+            raise InputError(f"{path}: line {row.line} has {len(row.cells)} cells for {len(names)} names{advice}")
+        rows.append(Row(row.line, [*row.cells, *[""] * len(names)][: len(names)]))
+    units = [unit or split_unit(name)[1] for name, unit in zip(names, layout.units, strict=False)]
+    return Table(path, names, units, rows, layout.delimiter or ",", decimal, date_order)
+
+
+def _records(path: Path, text: str) -> list[str]:
+    """The lines, but a cell that goes on over several is kept whole in the first, and the others are left blank."""
+    lines = re.sub(r"(?m)^(```.*|sep=.)$", "", text).split("\n")
+    for at, line in enumerate(lines):
+        if line.count('"') % 2 and (opened := re.search(r'(^|[,;\t|]) *"[^"]*(""[^"]*)*$', line)):
+            end = next((end for end in range(at + 1, len(lines)) if lines[end].count('"') % 2), len(lines))
+            swallowed = sum(
+                bool(opened[1]) and opened[1] in other.partition('"')[0] for other in lines[at + 1 : end + 1]
+            )
+            if swallowed > 1 or (end == len(lines) and any(lines[at + 1 :])):
+                raise InputError(f"{path}: line {at + 1}: a quote is never closed")
+            lines[at : end + 1] = ["\n".join(lines[at : end + 1]), *[""] * (end - at)]
+    return lines

@@ -32,7 +32,8 @@ from qea.station.sonic import SonicModel
 TARGET = 0.9
 SURVIVORS = Path(__file__).with_name("mutants") / "survivors.toml"
 NEVER_ON_A_TOWER = ("link/player.py",)  # only a bench loads it
-PATIENCE_S = {"sim": 90, "pico-emu": 900}  # a check that takes longer counts as never answered
+CHIP_TIMING = ("WAKE_US", "SPIN_US", "BYTE_TIMEOUT_US")  # 0 on sim, so only a chip really runs the lines with these
+TIMEOUT_S = {"sim": 90, "pico-emu": 900}  # a check that takes longer counts as never answered
 
 _TILT = "planar_fit = {b0 = 0.01, b1 = 0.05, b2 = -0.02}\n"
 _PINS = "valves = {vent_pin = 6, marker_pin = 7}\n"
@@ -55,11 +56,13 @@ def files_of(station_text: str, device: str) -> frozenset[str]:
     return (generate(station, sim_target(default_interpreter())) if device == "sim" else board_source(station)).files
 
 
-def trials(module: str) -> list[tuple[str, str]]:
-    """The stations and devices with which a user would run this module."""
+def trials(module: str, change: str = "") -> list[tuple[str, str]]:
+    """The stations and devices with which a user would run this module, or that changed line of it."""
     stations = PARSER_STATIONS if module.startswith("sonics/") else SIM_STATIONS
     on_sim = [(text, "sim") for text in stations if module in files_of(text, "sim")]
     on_pico = [(text, "pico-emu") for text in PICO_STATIONS if module in files_of(text, "pico-emu")]
+    if on_sim and any(name in change for name in CHIP_TIMING):
+        return [*on_sim, *((text + tube, device) for text, device in on_pico for tube in (_TUBE, ""))]
     return on_sim or on_pico
 
 
@@ -79,14 +82,14 @@ def status_of_check(mutant: Mutant) -> int:
     with tempfile.TemporaryDirectory() as folder:
         firmware, station = shutil.copytree(FIRMWARE, Path(folder, "firmware")), Path(folder, "station.toml")
         (firmware / mutant.module).write_text(mutant.source)
-        for text, device in trials(mutant.module):
+        for text, device in trials(mutant.module, mutant.name):
             station.write_text(text)
             # This computer's load must not fail a mutant, and the emulator would take an hour over the half hour.
             options = ["--max-latency-us", "1e6"] if device == "sim" else ["--samples", "40"]
             options += ["--via", "sonic", "--samples", "4000"] * (text == SIM_STATIONS[-1])
             words = ["check", "--station", str(station), "--firmware", str(firmware), "--device", device, *options]
             with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-                signal.alarm(PATIENCE_S[device])
+                signal.alarm(TIMEOUT_S[device])
                 status = qea(words)
                 signal.alarm(0)
             if status:
@@ -112,7 +115,9 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=None, help="default: one for each core")
     parser.add_argument("--only", choices=["sim", "pico-emu"], help="run just the part of the sample for that device")
     args = parser.parse_args()
-    chosen = [each for each in sample(args.count, args.seed) if args.only in (None, trials(each.module)[-1][1])]
+    chosen = [
+        each for each in sample(args.count, args.seed) if args.only in (None, trials(each.module, each.name)[-1][1])
+    ]
     reasons = tomllib.loads(SURVIVORS.read_text())
     statuses, unobservable, unexplained = [], 0, 0
     with ProcessPoolExecutor(args.jobs) as pool:

@@ -6,8 +6,8 @@ from station.slots import TICKS_MASK
 
 
 def ticks_us() -> int:
-    return time.ticks_us() & TICKS_MASK  # type: ignore[operator,no-any-return]
+    return time.ticks_us() & TICKS_MASK  # type: ignore[operator]
 
 
 def ticks_ms() -> int:
-    return time.ticks_ms() & TICKS_MASK  # type: ignore[operator,no-any-return]
+    return time.ticks_ms() & TICKS_MASK  # type: ignore[operator]

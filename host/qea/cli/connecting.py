@@ -54,7 +54,7 @@ def chosen_station(args: argparse.Namespace) -> Station:
 
 
 def connect(args: argparse.Namespace, station: Station) -> Device:
-    """Open the device. Only a board of the rig file is recovered: any other may be running a stranger's program."""
+    """Open the device. Only a board of the rig file is recovered: any other may be running a third party's program."""
     device = open_device(
         address(args), station, image=args.image, firmware_dir=args.firmware, wait_s=args.wait, revive=True
     )

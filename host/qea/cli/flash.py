@@ -41,10 +41,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     which.add_argument("--all", action="store_true", help="every board of the rig file, or else every one attached")
     parser.add_argument("--dry-run", action="store_true", help="show the plan, and write nothing")
     parser.add_argument("--force", action="store_true", help="also go through a board that is up to date")
-    consent = parser.add_argument_group("consent")
-    consent.add_argument("--erase", action="store_true", help="let a UF2 erase a board that is in BOOTSEL mode")
-    consent.add_argument("--replace-scripts", action="store_true", help="replace somebody else's boot.py and main.py")
-    consent.add_argument("--move-valves", action="store_true", help="let the check switch the valves")
+    confirmation = parser.add_argument_group("confirmation")
+    confirmation.add_argument("--erase", action="store_true", help="let a UF2 erase a board that is in BOOTSEL mode")
+    confirmation.add_argument(
+        "--replace-scripts", action="store_true", help="replace somebody else's boot.py and main.py"
+    )
+    confirmation.add_argument("--move-valves", action="store_true", help="let the check switch the valves")
     parser.add_argument(
         "--samples",
         type=positive(int),

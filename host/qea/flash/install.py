@@ -40,9 +40,9 @@ class FlashOptions:
     force: bool = False
     """Go through every step even if the board already runs the build."""
     erase: bool = False
-    """Consent to a UF2, which replaces all that the board holds."""
+    """Allow a UF2, which replaces all that the board holds."""
     replace_scripts: bool = False
-    """Consent to the replacing of a boot.py or main.py that is not this project's."""
+    """Allow the replacing of a boot.py or main.py that is not this project's."""
     move_valves: bool = False
     samples: int = CHECK_SAMPLES
     image: Path | None = None
@@ -66,7 +66,7 @@ def flash(
 ) -> Receipt:
     """Install and verify `firmware`, or raise the reason why not. `on_receipt` gets the receipt however it ends.
 
-    `confirm` is asked for any consent that `options` do not give. `on_stage` is told in a few words what begins, and
+    `confirm` is asked for any confirmation that `options` do not give. `on_stage` is told in a few words what begins, and
     `progress` how many steps of the copying are done.
     """
     board = named_board(device) if isinstance(device, str) else device
@@ -122,7 +122,7 @@ class _Job:
         if options.dry_run:
             return
         if not options.erase:
-            self._get_consent(
+            self._get_confirmation(
                 "a UF2 erases all that the board holds, records too, and in BOOTSEL mode that cannot be listed",
                 "pass --erase, or plug it in without BOOTSEL to keep its files",
             )
@@ -173,9 +173,9 @@ class _Job:
             if self._options.dry_run:
                 update.release(self._run)
                 return
-            if plan.strangers and not self._options.replace_scripts:
-                self._get_consent(
-                    f"somebody else's {' and '.join(plan.strangers)} would no longer run",
+            if plan.third_party and not self._options.replace_scripts:
+                self._get_confirmation(
+                    f"somebody else's {' and '.join(plan.third_party)} would no longer run",
                     f"pass --replace-scripts, which keeps {' and '.join(plan.backups.values())} on the board",
                 )
                 plan = self._plan()  # the board does not wait for an answer
@@ -219,8 +219,8 @@ class _Job:
         self.note(serial_number=serial_number, previous_build_id=survey.build_id, micropython=survey.micropython)
         require_fit(survey, self._firmware)
         plan = plan_update(survey, self._firmware)
-        consent = [f"replace {name}, which is somebody else's (--replace-scripts)" for name in plan.strangers]
-        self._note_plan(*consent, *plan.summary)
+        confirmation = [f"replace {name}, which is somebody else's (--replace-scripts)" for name in plan.third_party]
+        self._note_plan(*confirmation, *plan.summary)
         return plan
 
     def _give_back(self, was_running: bool) -> None:
@@ -267,6 +267,6 @@ class _Job:
         check += ", and then have it sample on its own" * self._options.unattended
         self.note(plan=(*lines, "restart, confirm the build id and set the clock", check))
 
-    def _get_consent(self, risk: str, remedy: str) -> None:
+    def _get_confirmation(self, risk: str, remedy: str) -> None:
         if not (self._confirm and self._confirm(f"{self.receipt.device}: {risk}")):
             raise InputError(f"{risk}; {remedy}")

@@ -110,7 +110,7 @@ def test_a_sonic_whose_clock_runs_fast(tmp_path):
     for index in range(6):
         part = {name: column[1201 * index :][:1201] for name, column in WIND.items()}
         write_csv(tmp_path / "site" / f"{index}.csv", part, 120.07 * index)
-    assert assert_same_in_batches(tmp_path / "site") == 6
+    assert assert_same_in_batches(tmp_path / "site") == 7  # it brings a few samples more than 72 intervals hold
 
 
 def test_a_file_that_cannot_be_read_stops_the_run_with_its_own_message(tmp_path, monkeypatch):

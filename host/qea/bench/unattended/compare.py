@@ -152,7 +152,8 @@ def record_faults(records: Sequence[Record], model: Prediction) -> Iterator[Faul
 
 def status_faults(model: Prediction) -> Iterator[Fault]:
     for ask, expected in model.statuses:
-        if ask.answer and 0 <= (ended := ask.answer.next_id - 1) < expected["next_id"] - 1:
+        ended = ask.answer.next_id - 1 if ask.answer and ask.answer.boot == expected["boot"] else -1
+        if 0 <= ended < expected["next_id"] - 1:
             reason = f"an interval should end now, but {ask.time - model.intervals[ended].ended:.1f} s later the board "
             yield Fault("intervals", model.intervals[ended].ended, reason + f"has ended only {ended} in all")
         if ask.answer and (differences := _differences(vars(ask.answer), expected)):

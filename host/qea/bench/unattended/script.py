@@ -158,10 +158,13 @@ class _Script:
         self._end_in_silence(began + slack + (13 + self._pause * self._has_enable) * self._period)
 
     def full_ring(self) -> None:
-        """Many short intervals in a small ring of records, through the end of the cycle of banks and swaps."""
+        """Many short intervals in a small ring of records, through the end of the cycle of banks and swaps.
+
+        None has enough samples to set parameters, so the records that are left still show the station file's.
+        """
         length = self._pause + 7
         cycle = turns(self._station)
-        interval_s = self._start(length, 2, drift=0, turn=max(0, cycle - 5), segment_records=3, records_kept=6)
+        interval_s = self._start(length, 4, drift=0, turn=max(0, cycle - 5), segment_records=3, records_kept=6)
         began = self._time + self._step
         for index in range(11):
             self._silent_until(began + index * interval_s + 1.5 * self._period * bool(index))

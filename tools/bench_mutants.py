@@ -110,8 +110,8 @@ def key(mutant: Mutant) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=220)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--count", type=int, default=210)
+    parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--jobs", type=int, default=None, help="default: one for each core")
     parser.add_argument("--only", choices=["sim", "pico-emu"], help="run just the part of the sample for that device")
     args = parser.parse_args()

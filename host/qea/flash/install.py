@@ -66,7 +66,7 @@ def flash(
 ) -> Receipt:
     """Install and verify `firmware`, or raise the reason why not. `on_receipt` gets the receipt however it ends.
 
-    `confirm` is asked for any confirmation that `options` do not give. `on_stage` is told in a few words what begins, and
+    `confirm` is asked about whatever `options` do not allow. `on_stage` is told in a few words what begins, and
     `progress` how many steps of the copying are done.
     """
     board = named_board(device) if isinstance(device, str) else device
@@ -173,9 +173,9 @@ class _Job:
             if self._options.dry_run:
                 update.release(self._run)
                 return
-            if plan.third_party and not self._options.replace_scripts:
+            if plan.strangers and not self._options.replace_scripts:
                 self._get_confirmation(
-                    f"somebody else's {' and '.join(plan.third_party)} would no longer run",
+                    f"somebody else's {' and '.join(plan.strangers)} would no longer run",
                     f"pass --replace-scripts, which keeps {' and '.join(plan.backups.values())} on the board",
                 )
                 plan = self._plan()  # the board does not wait for an answer
@@ -219,7 +219,7 @@ class _Job:
         self.note(serial_number=serial_number, previous_build_id=survey.build_id, micropython=survey.micropython)
         require_fit(survey, self._firmware)
         plan = plan_update(survey, self._firmware)
-        confirmation = [f"replace {name}, which is somebody else's (--replace-scripts)" for name in plan.third_party]
+        confirmation = [f"replace {name}, which is somebody else's (--replace-scripts)" for name in plan.strangers]
         self._note_plan(*confirmation, *plan.summary)
         return plan
 

@@ -32,7 +32,7 @@ class Plan:
     expected: Mapping[str, Stored]
     """What the folder must hold before the switch."""
     switch: tuple[Step, ...]
-    third_party: tuple[str, ...]
+    strangers: tuple[str, ...]
     """Scripts that would be replaced, and are somebody else's work."""
     backups: Mapping[str, str]
     """The name under which each script that differs from this project's is kept."""
@@ -75,8 +75,8 @@ def plan_update(survey: Survey, firmware: Firmware) -> Plan:
         f"remove {', '.join(leftovers)}" * bool(leftovers),
         f"leave {', '.join(kept)} untouched" * bool(kept),
     ]
-    third_party = tuple(name for name in edited if _is_third_party(survey, name))
-    return Plan(folder, tuple(prepare), expected, tuple(switch), third_party, backups, tuple(filter(None, summary)))
+    strangers = tuple(name for name in edited if _is_third_party(survey, name))
+    return Plan(folder, tuple(prepare), expected, tuple(switch), strangers, backups, tuple(filter(None, summary)))
 
 
 def _contents(firmware: Firmware, scripts: list[str]) -> tuple[dict[str, bytes], list[tuple[str, str]]]:

@@ -164,17 +164,20 @@ def count_faults(seen: Observed) -> Iterator[Fault]:
     """From one status to the next, the parser's counts must be those of the script. It needs a line that loses none."""
     names = {codes.GOOD: "good", codes.FLAGGED: "flagged", codes.DAMAGED: "damaged"}
     before, sent = None, dict.fromkeys(names.values(), 0)
+    strays: list[int | None] = []
     for event in seen.events:
         if isinstance(event, Start) and event.power_on:
             before = None
-        elif isinstance(event, Send) and event.sentence.outcome in names:
-            sent[names[event.sentence.outcome]] += 1
+        elif isinstance(event, Send):
+            strays.append(0 if event.sentence.outcome == codes.GOOD else event.sentence.stray)
+            if event.sentence.outcome in names:
+                sent[names[event.sentence.outcome]] += 1
         elif isinstance(event, Ask) and event.answer:
             counted = before and vars(event.answer.sentences.since(before))
-            if counted and counted["good"] == sum(sent.values()) == 1:  # a good sentence leaves no stray byte
-                sent["noise"] = 0
-            # A parser may report a damaged sentence only once the next has begun.
-            if counted and (differences := _differences(counted, {k: v for k, v in sent.items() if k != "damaged"})):
+            if len(strays) == 1 and strays[0] is not None:
+                sent["noise"] = strays[0]
+            strays = []
+            if counted and (differences := _differences(counted, sent)):
                 yield Fault("status", event.time, f"of the sentences since the last status, {differences}")
             before, sent = event.answer.sentences, dict.fromkeys(names.values(), 0)
 

@@ -110,7 +110,14 @@ class Csat3b(Cases):
         for index, byte in ((-6, "g"), (-5, "`"), (-4, "/"), (-3, ":"), (-3, "\r")):
             yield damaged(with_byte(self._line(wind + "19.5,0", counter), index, ord(byte)), FAULT_CHECKSUM)
         yield damaged(with_byte(self._line(wind + "19.5,0", counter), 3, ord("6")), FAULT_CHECKSUM)
-        for ts in ("\x1f", "\x7f", "0" * 200):
+        for end in (b"\r", b"\n"):  # a line that ends within its signature costs no other
+            yield damaged(self._line(wind + "19.5,0", counter)[:-4] + end, FAULT_CHECKSUM)
+            yield good(self._line(wind + "19.5,0", counter), *_WIND, 19.5)
+        for length in (200, 201):  # up to the signature
+            line = self._line(wind + "19.5,0", counter)
+            line = self._line(wind + "19.5".zfill(length - (len(line) - 6) + 4) + ",0", counter)
+            yield good(line, *_WIND, 19.5) if length == 200 else damaged(line, FAULT_FRAMING)
+        for ts in ("\x1f", "\x7f"):
             yield damaged(self._line(f"{wind}{ts},0", counter), FAULT_FRAMING)
         yield damaged(b"1.25,-2.5,0.375,19.5\r\n", FAULT_LAYOUT)
         signed = f"{wind}19.5,0,{self._ANALYZER}"[:-1].encode()

@@ -46,6 +46,7 @@ class WindMaster(Cases):
             "M,-012.25,0A,": -12.25,
             "M,+127.99,0B,": 127.99,
             "M,+128.00,00,": NO_TS,
+            "M,-127.999,00,": -127.999,
             "M,,,00,": NO_TS,
             "M,+019.50,00,+1.2345,01,": 19.5,
             "M,+019.50,00," + "0" * 120 + ",": 19.5,
@@ -74,7 +75,8 @@ class WindMaster(Cases):
         for byte in (0x1F, 0x7F):
             yield damaged(_line(f"{wind}M,00,{byte:c},"), FAULT_FRAMING)
         yield damaged(_line(wind + "M,+019.50,00," + "0" * 121 + ","), FAULT_FRAMING)
-        yield unheard(_line("Q"))
+        yield unheard(_line("Q"), stray=3)
+        yield unheard(b"\x01\x03\x0b\x0c\x0e\r\n", stray=5)
         yield good(_line(wind + "M,00, ~,"), *_WIND, NO_TS)
 
 
@@ -98,7 +100,7 @@ class WindMasterBinary(Cases):
         for wind in ({"w": 3200}, {"w": -3200}, {"u": 12800}, {"u": -30000}):
             yield flagged(self._frame(**wind), FAULT_RANGE)  # type: ignore[arg-type]
         for header in (0xB0, 0xB5):
-            yield unheard(self._frame(header))
+            yield unheard(self._frame(header), stray=13)
 
     @staticmethod
     def _frame(
@@ -123,6 +125,8 @@ class R3(Cases):
             ("05,00,", "", NO_TS),
             ("06,00,", "+19.5,", NO_TS),
             ("01,00,", "+1x.50,", NO_TS),
+            ("01,00,", "-127.99,", -127.99),
+            ("01,00,", "+1000.00,", NO_TS),
         ]:
             yield good(_line(status + wind + rest), *_WIND, ts)
         for body, fault in [
@@ -166,6 +170,11 @@ class R3Binary(Cases):
         longer = self._frame(3, 1, 1950, 7)
         yield damaged(with_byte(longer, -1, longer[-1] ^ 1), FAULT_CHECKSUM)
         yield good(self._frame(4, 0, 1950), *_WIND, 19.5)
+        # Two in a row do, since at a wrong length every checksum fails.
+        for _ in range(2):
+            yield damaged(with_byte(longer, -1, longer[-1] ^ 1), FAULT_CHECKSUM)
+        yield good(self._frame(4, 0, 1950, 7), *_WIND, 19.5)
+        yield good(self._frame(3, 0, 1950), *_WIND, 19.5)
 
     @staticmethod
     def _frame(address: int, data: int, *words: int, w: int = 37) -> bytes:

@@ -40,7 +40,11 @@ class Usa1(Cases):
             yield damaged(self._line(z=z), FAULT_FRAMING)
         for index in (3, 4, 11, 12, 22, 32):  # a blank, an equals sign, a separator and the labels
             yield damaged(with_byte(self._line(), index, ord("0")), FAULT_FRAMING)
-        yield unheard(b"M:v =   280 d =   153 z =    37 t =  1950\r\n")
+        yield unheard(b"M:v =   280 d =   153 z =    37 t =  1950\r\n", stray=1)
+        yield unheard(b"\x1f\x7f @[~AZ\r\n", stray=6)
+        for kind in b"AZ":  # a message, which a byte that is no text ends
+            yield unheard(b"%c: ~ok\x7fno\x1f\r\n" % kind, stray=4)
+        yield unheard(b"@:a [:b\r\n", stray=7)
         yield unheard(self._line("E"))
 
     @staticmethod
@@ -66,14 +70,15 @@ class USonic3(Cases):
         wind = ";1.250;-2.500;0.370;"
         yield good(f"0100000000{wind}-12.250\n".encode(), *_WIND, -12.25)
         yield good(f"01000032000000{wind};~ \r\n".encode(), *_WIND, NO_TS)
-        yield good(f"{'0' * 73}{wind}19.500;\r".encode(), *_WIND, 19.5)
+        yield good(f"{'0' * 78}{wind}19.500;\r".encode(), *_WIND, 19.5)
         for status, paths in (("9000", 9), ("0100", 0), ("0001", 0)):
             yield flagged(f"0100003200{status}{wind}19.500;\r\n".encode(), FAULT_STATUS, paths)
-        yield flagged(b"01000032000000;1.250;-2.500;;19.500;\r\n", FAULT_RANGE)
+        for z in ("", " ", "~"):
+            yield flagged(f"01000032000000;1.250;-2.500;{z};19.500;\r\n".encode(), FAULT_RANGE)
         for z in ("37", "0.3x", "0.12345678"):
             yield damaged(f"01000032000000;1.250;-2.500;{z};19.500;\r\n".encode(), FAULT_LAYOUT)
         for rest in ("\r\n", "0.3\x1f;19.500;\r\n", "0.3\x7f;19.500;\r\n"):
             yield damaged(f"01000032000000;1.250;-2.500;{rest}".encode(), FAULT_FRAMING)
-        yield damaged(f"{'0' * 90}{wind}19.500;\r\n".encode(), FAULT_FRAMING)
+        yield damaged(f"{'0' * 79}{wind}19.500;\r\n".encode(), FAULT_FRAMING)
         for status in ("000000000", "-0000000000", "0.000000000", "state-word"):
-            yield unheard(f"{status}{wind}19.500;\r\n".encode())
+            yield unheard(f"{status}{wind}19.500;\r\n".encode(), stray=len(wind) + 7)

@@ -32,6 +32,8 @@ class Sentence:
     fault: int | None = None
     """The reason that a parser must give, where the format has only one."""
     status: int = 0
+    stray: int | None = None
+    """How many of its bytes a parser must count as noise, where that is certain. A good sentence has none."""
 
 
 def good(data: bytes, u: float, v: float, w: float, ts: float) -> Sentence:
@@ -46,8 +48,8 @@ def damaged(data: bytes, fault: int | None = None, tail: int = 0) -> Sentence:
     return Sentence(data, codes.DAMAGED, tail, fault=fault)
 
 
-def unheard(data: bytes) -> Sentence:
-    return Sentence(data, codes.NOISE)
+def unheard(data: bytes, stray: int | None = None) -> Sentence:
+    return Sentence(data, codes.NOISE, stray=stray)
 
 
 def with_byte(data: bytes, index: int, byte: int) -> bytes:

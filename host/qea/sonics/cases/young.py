@@ -66,8 +66,8 @@ class Custom(Cases):
             b"1.0 " * 21: FAULT_FRAMING,
         }.items():
             yield damaged(line + b"\r", fault)
-        yield unheard(b"U 1.25 -2.50 0.37 19.50\r")
-        yield unheard(b"1.25\r")
+        yield unheard(b"U 1.25 -2.50 0.37 19.50\r", stray=23)
+        yield unheard(b"1.25\r", stray=1)
 
 
 class Binary(Cases):

@@ -140,6 +140,7 @@ class _Phase:
                 for each, board, expected in fluxes
                 if board != expected
             ),
+            *(Fault("status", time, "the board misreads the levels of its valves' pins") for time in seen.misread),
             *others,
         ]
         faults.sort(key=lambda fault: (fault.promise in _SIDE_EFFECTS, fault.time))

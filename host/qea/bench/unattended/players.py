@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Protocol, cast
 
-from qea.bench.unattended.events import Ask, Enable, Event, Interrupt, Request, Send, Start, Timing
+from qea.bench.unattended.events import Ask, Enable, Event, Interrupt, Manual, Request, Send, Start, Timing
 from qea.devices.link import Link
 from qea.devices.sim import SimDevice
 from qea.devices.sim_script import Script, noted_answers, noted_edges
@@ -35,6 +35,8 @@ class Observed:
     edges: list[Edge] = field(default_factory=list)
     held_edges: list[Edge] = field(default_factory=list)
     """With the valves held shut, `edges` are what the firmware meant, and these are what the pins did."""
+    misread: list[float] = field(default_factory=list)
+    """When the board reported other levels of its valves' pins than they had."""
 
 
 class Player(Protocol):
@@ -160,6 +162,8 @@ class EmulatorPlayer:
                 elif isinstance(event, Request) and not _powers_on(events):
                     event = replace(event, time=pico.now - zero)
                     event = _answered(event, self.link.request(*event.message()))
+                    if isinstance(event, Ask | Manual) and self.link.status().levels != self._device.levels():
+                        seen.misread.append(event.time)
                 seen.events.append(event)
                 progress(index + 1, len(played))
         finally:

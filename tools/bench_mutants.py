@@ -44,9 +44,13 @@ SIM_STATIONS = [
     _TILT + _PINS + _PANEL + _TUBE + "sonic.w_boost = true\nquantizer.interval_s = 300\n",
     _PINS + _PANEL,
     _LOW + _TUBE + 'sonic.model = "campbell-csat3"\nquantizer.diffusion = "single"\n',
+    _TUBE + 'sonic.model = "gill-windmaster-binary"\n',
+    'sonic.model = "gill-windmaster-binary"\n',
 ]
+VIA_SONIC = SIM_STATIONS[2:4]
 PARSER_STATIONS = [f'{_TILT}sonic.model = "{model}"\n' for model in get_args(SonicModel)]
-PICO_STATIONS = [_TILT + "valves = {vent_pin = 6, marker_pin = 7, active_high = false}\nsonic.baud = 115200\n"]
+_SHORT_FRAMES = 'sonic = {model = "gill-windmaster-binary", baud = 115200}\n'  # the emulator is slow while bytes arrive
+PICO_STATIONS = [_TILT + _SHORT_FRAMES + "valves = {vent_pin = 6, marker_pin = 7, active_high = false}\n"]
 
 
 @cache
@@ -86,7 +90,7 @@ def status_of_check(mutant: Mutant) -> int:
             station.write_text(text)
             # This computer's load must not fail a mutant, and the emulator would take an hour over the half hour.
             options = ["--max-latency-us", "1e6"] if device == "sim" else ["--samples", "40"]
-            options += ["--via", "sonic", "--samples", "4000"] * (text == SIM_STATIONS[-1])
+            options += ["--via", "sonic", "--samples", "4000"] * (text in VIA_SONIC)
             words = ["check", "--station", str(station), "--firmware", str(firmware), "--device", device, *options]
             with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
                 signal.alarm(TIMEOUT_S[device])
@@ -114,11 +118,14 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--jobs", type=int, default=None, help="default: one for each core")
     parser.add_argument("--only", choices=["sim", "pico-emu"], help="run just the part of the sample for that device")
+    parser.add_argument("--survivors", action="store_true", help="run just those that have a reason on file")
     args = parser.parse_args()
     chosen = [
         each for each in sample(args.count, args.seed) if args.only in (None, trials(each.module, each.name)[-1][1])
     ]
     reasons = tomllib.loads(SURVIVORS.read_text())
+    if args.survivors:
+        chosen = [each for each in chosen if any(key(each) in group for group in reasons.values())]
     statuses, unobservable, unexplained = [], 0, 0
     with ProcessPoolExecutor(args.jobs) as pool:
         for mutant, status in zip(chosen, pool.map(status_of_check, chosen), strict=True):
@@ -130,7 +137,7 @@ def main() -> int:
                 print(f"survived, line {mutant.line}: {key(mutant)}\n    {reason}", flush=True)
 
     built, caught = len(statuses) - statuses.count(2), statuses.count(1) + statuses.count(3)
-    share = caught / (built - unobservable)
+    share = caught / max(1, built - unobservable)
     print(f"{built} could be built. {statuses.count(1)} failed the check, and {statuses.count(3)} never answered it")
     print(f"caught: {caught} of {built}, {caught / built:.1%}")
     print(f"of those that a user could observe: {caught} of {built - unobservable}, {share:.1%}; target {TARGET:.0%}")

@@ -114,5 +114,8 @@ BUGS = {
     "the last streamed valve stays open": Bug(
         ("link/receiver.py", "            valves.shut()\n", ""), "lost_bench", "a valve stays open", False
     ),
+    "a check leaves the valves held shut": Bug(
+        ("link/test_run.py", "bank_is_held = False", "bank_is_held = True"), "lost_bench", "no valve opens", False
+    ),
     "the LED stays dark": Bug(("station/loop.py", "panel.light(_lit)", "panel.light(0)"), "led", "the LED", False),
 }

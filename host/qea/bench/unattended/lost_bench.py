@@ -21,7 +21,9 @@ _MOST_LOOKS = 200  # an emulator on a port may take a hundred times as long as t
 def streaming_faults(link: Link, station: Station, hold_shut: bool) -> Iterator[str]:
     """Send one updraft and no more. The valves must shut unasked, and the board must know what it has answered."""
     link.begin(station.settings().parameters(0, 0), 2, HOLD_PERIODS / _HOLD_S, hold_shut=hold_shut)
-    link.stream(np.array([station.sonic.max_w / 2]), np.zeros(1), np.zeros(1))
+    reply = link.stream(np.array([station.sonic.max_w / 2]), np.zeros(1), np.zeros(1)).replies
+    if reply.w_q[0] and not hold_shut and not open_valves(reply.levels, station.valves).any():
+        yield "no valve opens any more after the test run"
     sent_ms = link.status().uptime_ms
     for _ in range(_MOST_LOOKS):
         link.device.sleep_until(link.device.now() + 1.5 * _HOLD_S)

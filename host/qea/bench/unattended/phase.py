@@ -84,7 +84,7 @@ class _Phase:
         first, *later = (script[start:end] for start, end in pairwise([0, *ends]))
 
         # From here until END the board does not sample for its station, so what it reports can be compared.
-        lost_bench = list(streaming_faults(player.link, station, self._hold_shut))
+        player.link.begin(station.settings().parameters(0, 0), 2, station.sonic.rate_hz, hold_shut=True)
         board = FieldBoard(player.link)
         found, found_at = board.live(), player.link.device.now()
         try:
@@ -102,13 +102,13 @@ class _Phase:
                 player.play(events, self._seen, progress)
             self._open()
         records = list(FieldBoard(player.link).records())
-        if self._on_sim:
-            lost_bench += lease_faults(player.link, found.next_id)
+        lost_bench = list(lease_faults(player.link, found.next_id)) if self._on_sim else []
         player.link.request(testrun.TEST, bytes([testrun.CLOSE]))
         if not later:
             left = board.live()
         elif found.clock_set:
             FieldBoard(player.link).set_clock(found.time + timedelta(seconds=player.link.device.now() - found_at))
+        lost_bench += streaming_faults(player.link, station, self._hold_shut)
         player.link.end()
 
         build, by_id = player.link.identity.build_id, {record.id: record for record in records}

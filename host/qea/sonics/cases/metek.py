@@ -31,12 +31,12 @@ class Usa1(Cases):
         yield good(self._line("H"), *_WIND, 19.5)
         yield good(self._line(t="-1225"), *_WIND, -12.25)
         yield good(self._line(t=""), *_WIND, NO_TS)
-        yield good(self._line(t="~~~~~~"), *_WIND, NO_TS)
+        yield good(self._line(t="~;~~~~"), *_WIND, NO_TS)
         yield good(b"T:14.06.24 12:00:00\r\n" + self._line(z="+37"), *_WIND, 19.5)
         yield flagged(b"M:\r\n", FAULT_STATUS, ord("M"))
         for z in ("", "3200", "-30000"):
             yield flagged(self._line(z=z), FAULT_RANGE)
-        for z in ("0.37", "3 7", "3x", "3:", "\x1f", "\x7f"):
+        for z in ("0.37", "3 7", "3x", ":", "\x1f", "\x7f"):
             yield damaged(self._line(z=z), FAULT_FRAMING)
         for index in (3, 4, 11, 12, 22, 32):  # a blank, an equals sign, a separator and the labels
             yield damaged(with_byte(self._line(), index, ord("0")), FAULT_FRAMING)

@@ -117,5 +117,15 @@ BUGS = {
     "a check leaves the valves held shut": Bug(
         ("link/test_run.py", "bank_is_held = False", "bank_is_held = True"), "lost_bench", "no valve opens", False
     ),
+    "a check spoils the station's offset": Bug(
+        (
+            "method/statistics.py",
+            "interval_words[OFFSET] - W_BIAS, interval_words",
+            "interval_words[OFFSET], interval_words",
+        ),
+        "left_as_found",
+        "the station's offset",
+        False,
+    ),
     "the LED stays dark": Bug(("station/loop.py", "panel.light(_lit)", "panel.light(0)"), "led", "the LED", False),
 }

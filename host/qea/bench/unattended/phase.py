@@ -83,8 +83,10 @@ class _Phase:
         ends = [index + 1 for index, event in enumerate(script) if isinstance(event, Stop | Interrupt)]
         first, *later = (script[start:end] for start, end in pairwise([0, *ends]))
 
-        # From here until END the board does not sample for its station, so what it reports can be compared.
+        # A real board may have a sonic, so it is kept from sampling while its state is compared. Others show more.
         player.link.begin(station.settings().parameters(0, 0), 2, station.sonic.rate_hz, hold_shut=True)
+        if later:
+            player.link.end()
         board = FieldBoard(player.link)
         found, found_at = board.live(), player.link.device.now()
         try:
@@ -220,7 +222,8 @@ def _judged(seen: Observed, output: str, model: Prediction) -> list[tuple[float,
 
 
 def _left_as_found(found: Live, left: Live, time: float) -> Iterator[Fault]:
-    for name in ("boot", "oldest_id", "next_id", "clock_set", "swap"):
+    own = ("offset", "threshold", "full_scale", "bank") if found.mode != "bench" else ()
+    for name in ("boot", "oldest_id", "next_id", "clock_set", "swap", *own):
         if (before := getattr(found, name)) != (after := getattr(left, name)):
             yield Fault("left_as_found", time, f"the test changed the station's {name} from {before} to {after}")
     if not timedelta(0) <= left.time - found.time <= timedelta(seconds=time, hours=1):

@@ -39,6 +39,8 @@ class Device(ABC):
     """The build that it must report, to match the station that it was opened for."""
     lockstep = False
     """Whether a sample must wait for the reply to the one before, for `observe` to tell them apart."""
+    may_lag = False
+    """Whether it may be an emulator on a port, whose time passes far more slowly than this computer's."""
 
     def now(self) -> float:
         """Seconds on the clock that paces samples and sets deadlines."""

@@ -21,6 +21,7 @@ from qea.protocol.messages import Identity, Status, Summary, unpack
 from qea.protocol.session import Session
 
 TIMEOUT_S = 10.0  # without any progress
+LAGGING_TIMEOUT_S = 60.0  # for a device that may lag, once it has answered
 RETRY_S = 0.25
 HOLD_PERIODS = 1.5  # the board shuts its valves after so long without a sample
 
@@ -61,6 +62,8 @@ class Link:
         self._earlier_log = self.log  # a traceback from before the handshake is not this session's
         self._session.log.clear()
         self._greeted = True
+        if device.may_lag and timeout_s == TIMEOUT_S:
+            self._timeout_s = LAGGING_TIMEOUT_S
 
     def __enter__(self) -> Self:
         return self

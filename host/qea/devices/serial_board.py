@@ -29,6 +29,7 @@ class SerialBoard(Device):
                 address = Address(board, board) if isinstance(board, str) else board
                 board = stack.enter_context(Claim(address, wait_s, revive=revive))
             self.claim, self.name, self.build_id = board, board.address.name, build_id
+            self.may_lag = not board.hardware
             self.port = open_port(board.port.url, dtr_rts=board.address.dtr_rts)
             stack.callback(lambda: close_port(self.port))
             self._held = stack.pop_all()

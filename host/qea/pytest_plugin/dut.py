@@ -18,7 +18,7 @@ from qea.bench.trace import Trace, open_valves
 from qea.bench.unattended.phase import check_unattended
 from qea.bench.unattended.result import UnattendedResult
 from qea.devices.base import Device
-from qea.devices.link import TIMEOUT_S, Link
+from qea.devices.link import LAGGING_TIMEOUT_S, TIMEOUT_S, Link
 from qea.devices.naming import Address
 from qea.devices.probe import hail
 from qea.devices.recovery import await_start
@@ -32,7 +32,6 @@ from qea.resources import bundled_recording
 from qea.station import Station
 
 _FAREWELL_S = 5.0
-_SLOW_TIMEOUT_S = 60.0  # for what may be an emulator on a busy computer
 _VALVES = {"up": wire.UP_LEVEL, "down": wire.DOWN_LEVEL, "vent": wire.VENT_LEVEL}
 
 
@@ -186,8 +185,7 @@ class Dut:
     def new_session(self) -> Link:
         """Shake hands afresh, as the next program to open the port would."""
         self._transcript.follow(self.device)
-        slow = isinstance(self.device, SerialBoard) and not self.hardware
-        self.link = Link(self.device, timeout_s=_SLOW_TIMEOUT_S if slow else TIMEOUT_S)
+        self.link = Link(self.device, timeout_s=LAGGING_TIMEOUT_S if self.device.may_lag else TIMEOUT_S)
         return self.link
 
     def reconnect(self) -> None:

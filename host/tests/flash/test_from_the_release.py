@@ -23,7 +23,7 @@ def test_it_is_listed_served_and_updated_with_its_records_intact(qea, release):
     Path("flash.bin").write_bytes(Pico.with_files(image(), {**old.files, **records}).flash.contents())
     with served("--flash", "flash.bin", "--sonic") as board, serial.Serial(board.sonic_port) as sonic:
         Path("rig.toml").write_text(f'version = 1\n[boards.old]\nport = "{board.port}"\nstation = "old.toml"\n')
-        assert old.build_id in qea("devices", "--json").out
+        assert old.build_id in qea("devices", "old", "--timeout", 60, "--json").out
         sonic.write(sentences(Station(), [3]).sentences[0])
         for words in (["valves", "up", "--detach"], ["valves", "auto"], ["log", "--out", "before.csv"]):
             assert qea(*words, "--device", "old").status == 0

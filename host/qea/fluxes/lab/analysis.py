@@ -1,11 +1,19 @@
 """What the laboratory found in the reservoirs, whatever the layout of its table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from qea.fluxes.lab.gases import Unit
 from qea.fluxes.lab.headings import Side
+
+# What the readers can say against a row or a reading. Each makes a flux doubtful.
+DOUBTS = {
+    "unsettled": "the analyzer's readings were still changing after the flush",
+    "short-stay": "the analyzer's stay on a reservoir was cut short",
+    "alarm": "the analyzer raised an alarm during a stay",
+    "straddling": "a stay ran past the end of the next interval, so the analyzer's clock may be wrong",
+}
 
 
 @dataclass(frozen=True)
@@ -17,6 +25,8 @@ class Reading:
     value: float
     precision: float | None = None
     """One standard deviation."""
+    flags: tuple[str, ...] = ()
+    """Keys of `DOUBTS` that concern this gas alone."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +45,8 @@ class Analysis:
     """When the reservoirs were analyzed: within an interval's length of their filling."""
     pressure_kpa: float | None = None
     temperature_c: float | None = None
+    flags: tuple[str, ...] = ()
+    """Keys of `DOUBTS` that concern all its gases."""
 
 
 @dataclass(frozen=True, order=True)
@@ -46,8 +58,21 @@ class Unmatched:
 
 
 @dataclass(frozen=True)
+class Trace:
+    """Some thousands of a log's readings, in the order of their times, for a plot."""
+
+    times: tuple[datetime, ...]
+    """In UTC."""
+    values: Mapping[str, tuple[float, ...]]
+    """By gas, in its unit. NaN marks a missing one."""
+    ports: tuple[str, ...]
+    """Each reading's reservoir, or "" if it is of none."""
+    used: tuple[bool, ...]
+
+
+@dataclass(frozen=True)
 class Concentrations:
-    """A laboratory's table."""
+    """A laboratory's table, or an analyzer's log with a row for each interval and reservoir."""
 
     source: str
     units: Mapping[str, Unit | None]
@@ -56,3 +81,10 @@ class Concentrations:
     unreadable: tuple[Unmatched, ...] = ()
     wet: frozenset[str] = frozenset()
     """The gases whose mole fractions are of moist air."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Each heading that was used, and what it was taken for."""
+    passed_over: tuple[str, ...] = ()
+    """The other headings."""
+    notes: tuple[str, ...] = ()
+    """What the reader chose or noticed, such as the flush."""
+    trace: Trace | None = None

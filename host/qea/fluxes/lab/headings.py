@@ -7,13 +7,14 @@ from typing import Literal
 from qea.fluxes.lab.gases import gas_name
 from qea.tables.concentrations import MOLAR_MASS, UNIT, folded
 
-Side = Literal["up", "down", "mean"]
+Side = Literal["up", "down", "vent", "mean"]
 
 UNNAMED = "c"
 
 _SIDES: dict[Side, str] = {
     "up": "up upward updraft updrafts updraught updraughts plus pos positive",
     "down": "down dn dwn downward downdraft downdrafts downdraught downdraughts minus neg negative",
+    "vent": "vent vented deadband neutral",
     "mean": "mean avg average ambient",
 }
 _SIGNS: dict[str, Side] = {"u": "up", "+": "up", "+1": "up", "d": "down", "-": "down", "-1": "down"}
@@ -100,7 +101,7 @@ def _concentration(index: int, heading: str, text: str) -> Heading | None:
         if not _any(_words(bracket[1]), _PLAIN) and gas_name(bracket[1]) not in MOLAR_MASS:
             unit, text = unit or bracket[1].strip(), text.replace(bracket[0], " ")
     text = re.sub(r"(?<=\w)\s*-\s*$", " down", re.sub(r"(?<=\w)\s*\+\s*$", " up", _arrows(text)))
-    text = re.sub(rf"(?<![a-z])(c|{'|'.join(MOLAR_MASS)})(up|down|dn)(?![a-z])", r"\1 \2", text)
+    text = re.sub(rf"(?<![a-z])(c|{'|'.join(MOLAR_MASS)})(up|down|dn|vent)(?![a-z])", r"\1 \2", text)
     words = _words(re.sub(r"\u00b1|\+/-|(?<![a-z0-9])1?\s*(?:\u03c3|sigma)", " sd ", text))
     rest = [word for word in words if word not in _PLAIN.split()]
     if _any(rest, _NOT_GAS) or not (words or unit):
@@ -123,6 +124,6 @@ def _any(words: list[str], vocabulary: str) -> bool:
 
 
 def _side(words: list[str]) -> Side | None:
-    """In co2_up_mean the mean is that of repeated analyses, so up and down come first."""
+    """In co2_up_mean the mean is that of repeated analyses, so the reservoirs come first."""
     sides = [side for side, vocabulary in _SIDES.items() if _any(words, vocabulary)]
-    return sides[0] if sides and sides[:2] != ["up", "down"] else None
+    return sides[0] if sides and len(set(sides) - {"mean"}) < 2 else None

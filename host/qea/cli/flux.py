@@ -14,14 +14,16 @@ from qea.files import write_file
 from qea.fluxes import air
 from qea.fluxes.compute import CHOICES, Fluxes, FluxOptions, compute_fluxes
 from qea.fluxes.lab.arrangement import LabOptions, Stamp
-from qea.fluxes.lab.concentrations import read_concentrations
 from qea.fluxes.lab.gases import gas_name
+from qea.fluxes.lab.inputs import read_analyses
+from qea.fluxes.lab.logs.ports import parse_ports, parse_schedule
 from qea.logbook.csv_file import read_records
 from qea.report.data import json_text
 from qea.report.fluxes import flux_csv, flux_document, flux_summary, unmatched_csv
 from qea.report.fluxnet import fluxnet_csv
 from qea.station import load_station
 from qea.tables.dates import DateOrder
+from qea.tables.sources import expand_paths
 from qea.tables.zones import parse_zone
 
 T = TypeVar("T")
@@ -32,7 +34,12 @@ MAX_WARNINGS = 5
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("records", type=Path, metavar="RECORDS", help="the CSV that `qea log` keeps")
-    parser.add_argument("concentrations", type=Path, metavar="CONCENTRATIONS", help="the laboratory's table")
+    parser.add_argument(
+        "concentrations",
+        nargs="+",
+        metavar="CONCENTRATIONS",
+        help="the laboratory's tables or the analyzer's logs: files, folders or globs",
+    )
     parser.add_argument(
         "--alpha", choices=CHOICES, default="ts", help="default: ts, which falls back on w where the heat flux is weak"
     )
@@ -40,11 +47,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_out(parser, ", ".join(OUTPUTS))
     options.add_json(parser)
 
-    add = parser.add_argument_group("the laboratory's table").add_argument
+    table = parser.add_argument_group("the table or log")
+    add = table.add_argument
     add("--unit", action="append", default=[], metavar="[GAS=]UNIT", help="such as ppm or ch4=ppb; may be repeated")
     add("--precision", action="append", default=[], metavar="[GAS=]SD", help="of one analysis: 0.05 or ch4=1ppb")
     add("--gas", metavar="NAME", help="the gas, where the table does not name it")
-    add("--wet", action="store_true", help="mole fractions are of moist air; the table's H2O dries them")
+    basis = table.add_mutually_exclusive_group().add_argument
+    basis("--wet", action="store_true", help="mole fractions are of moist air; the table's H2O dries them")
+    basis("--dry", action="store_true", help="mole fractions are of dry air, where the headings do not say")
     add("--labels", choices=["channel", "wind"], default="channel", help="what up and down mean (default: channel)")
     add("--join", choices=["id", "time"], help="go by this alone, where the table has both")
     add("--stamp", choices=get_args(Stamp), help="what its time marks (default: by the heading, else the start)")
@@ -53,6 +63,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, for numbers such as 1,234")
     add("--encoding", metavar="NAME", help="its text encoding (default: UTF-8, UTF-16 or Windows-1252)")
     add("--serial", metavar="SERIAL", help="use this board's records only")
+
+    log = parser.add_argument_group("an analyzer's log")
+    add = log.add_mutually_exclusive_group().add_argument
+    add("--ports", type=_typed(parse_ports), metavar="PORT=RESERVOIR,...", help="such as 1=up,2=down,3=vent")
+    add(
+        "--schedule",
+        type=_typed(parse_schedule),
+        metavar="RESERVOIR=FROM-TO,...",
+        help="in seconds after an interval's end, for a log without ports: up=0-600,down=600-1200",
+    )
+    add = log.add_argument
+    add("--port-column", metavar="NAME", help="the column with the selector valve's position, if that is not plain")
+    add("--flush", type=_measure(_flush), metavar="S", help="drop this long after each switch (default: from the data)")
+    add("--clock-offset", type=_measure(_seconds), default=0.0, metavar="S", help="add this to the log's times")
 
     site = parser.add_argument_group("the site")
     add = site.add_mutually_exclusive_group().add_argument
@@ -88,11 +112,18 @@ def run(args: argparse.Namespace) -> int:
         date_order=args.date_order,
         decimal=args.decimal,
         encoding=args.encoding,
+        dry=args.dry,
+        ports=args.ports or {},
+        port_column=args.port_column,
+        schedule=args.schedule or (),
+        flush=args.flush,
+        clock_offset=args.clock_offset,
     )
     site = FluxOptions(alpha=args.alpha, pressure_kpa=args.pressure, temperature_c=args.temperature, labels=args.labels)
-    result = compute_fluxes(records, read_concentrations(args.concentrations, lab), site)
+    table = read_analyses(args.concentrations, records, lab)
+    result = compute_fluxes(records, table, site)
     for row in result.unmatched[:MAX_WARNINGS]:
-        warn(f"{args.concentrations}, line {row.line} is unmatched: {row.reason}")
+        warn(f"{table.source}, line {row.line} is unmatched: {row.reason}")
     if (more := len(result.unmatched) - MAX_WARNINGS) > 0:
         warn(f"{more} more are unmatched; --out lists them all in unmatched.csv")
     if args.out:
@@ -110,8 +141,9 @@ def _write(result: Fluxes, station: str, args: argparse.Namespace) -> None:
     from qea.report.plots import image_bytes
 
     paths = [args.out / name for name in OUTPUTS]
+    inputs = [args.records, *(file.path for file in expand_paths(args.concentrations))]
     for path in paths:
-        if path.exists() and any(map(path.samefile, (args.records, args.concentrations))):
+        if path.exists() and any(map(path.samefile, inputs)):
             raise InputError(f"{path} is an input, and the results would replace it; choose another --out")
     zone = args.site_timezone or args.timezone
     if zone is None:
@@ -155,6 +187,18 @@ def _measure(convert: Callable[[float, str], float]) -> Callable[[str], float]:
         return convert(float(found[1]), found[2])
 
     return _typed(parse)
+
+
+def _seconds(value: float, unit: str) -> float:
+    if unit not in ("", "s", "min", "h") or abs(value) > 1e9:
+        raise ValueError(f"expected seconds, found {value:g}{unit}")
+    return value * {"min": 60, "h": 3600}.get(unit, 1)
+
+
+def _flush(value: float, unit: str) -> float:
+    if value < 0:
+        raise ValueError(f"expected 0 seconds or more, found {value:g}")
+    return _seconds(value, unit)
 
 
 def _at_altitude(metres: float, unit: str) -> float:

@@ -1,8 +1,15 @@
+import gzip
+import io
+from datetime import datetime
+
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from qea.fluxes.lab.arrangement import LabOptions
+from qea.fluxes.lab.concentrations import read_concentrations
 from qea.fluxes.lab.gases import parse_unit
 from support.records import fluxes
 
@@ -149,3 +156,110 @@ def test_no_table_crashes(flux, extra, data):
     cells = st.lists(st.sampled_from(CELLS.split("|")), min_size=len(extra) + 3, max_size=len(extra) + 3)
     rows = [["id", "co2_up", "co2_down", *extra], ["1", "2", "1"], *data.draw(st.lists(cells, max_size=3))]
     assert flux("".join(";".join(row) + "\n" for row in rows)).status in (0, 2)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(text, **options):
+        (tmp_path / "lab.csv").write_text(text)
+        return read_concentrations(tmp_path / "lab.csv", LabOptions(**options))
+
+    return run
+
+
+def found(table):
+    return {(reading.gas, reading.side): reading.value for row in table.rows for reading in row.readings}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,co2_up,co2_down,co2_vent\n1,402,398,400\n",
+        "id,CO2Up,CO2Down,CO2Vent\n1,402,398,400\n",
+        "id,reservoir,co2\n1,up,402\n1,down,398\n1,Vent,400\n",
+        "id,gas,up,down,vent\n1,CO2,402,398,400\n",
+        "id,reservoir,gas,value\n1,up,co2,402\n1,down,co2,398\n1,vent,co2,400\n",
+    ],
+)
+def test_the_vent_is_a_reservoir_in_every_layout(read, text):
+    assert found(read(text)) == {("co2", "up"): 402, ("co2", "down"): 398, ("co2", "vent"): 400}
+
+
+@pytest.mark.parametrize(
+    "heading", ["H2O (\u00b0C)", "H2O_degC", "H2O (C)", "H2O dew point", "H2O (kPa)", "H2O RH (%)"]
+)
+def test_a_dew_point_is_no_gas(read, heading):
+    table = read(f"id,reservoir,H2O (mmol/mol),{heading},cell\n1,up,12.6,10,5\n1,down,12,10,5\n")
+    assert [reading.value for row in table.rows for reading in row.readings] == [12.6, 12]
+    assert table.columns == {"id": "record id", "reservoir": "reservoir", "H2O (mmol/mol)": "h2o in mmol/mol"}
+    assert table.passed_over == (heading, "cell")
+
+
+@pytest.mark.parametrize("heading", ["[CO2]d_ppm", "CO2d (ppm)", "CO2dry_ppm", "CO2_dry (ppm)", "dried CO2 (ppm)"])
+def test_the_dry_column_is_taken(read, heading):
+    table = read(f"id,reservoir,CO2 (ppm),{heading},H2O (%)\n1,up,397,402,1.2\n1,down,394,398,1\n")
+    assert (found(table)["co2", "up"], list(table.units), table.wet) == (402, ["co2", "h2o"], {"h2o"})
+
+
+@pytest.mark.parametrize(
+    ("water", "words", "warned"), [(13, [], True), (13, ["--dry"], False), (13, ["--wet"], False), (12, [], False)]
+)
+def test_a_warning_where_moisture_matters_and_nothing_says(flux, water, words, warned):
+    table = f"id,co2_up_ppm,co2_down_ppm,h2o_up_ppt,h2o_down_ppt\n1,402.75,397.5,{water},12\n"
+    assert ("--wet or --dry" in flux(table, *words).err) == warned
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,c_up,c_down,h2o_up,h2o_down\n1,402,398,13,12\n",
+        "id,reservoir,conc,h2o\n1,up,402,13\n1,down,398,12\n",
+    ],
+)
+def test_an_unnamed_gas_stays_beside_named_ones(read, text):
+    assert found(read(text, gas="co2"))["co2", "down"] == 398
+
+
+def test_a_gas_that_is_left_out_is_named(read, caplog):
+    assert read("id,co2_up,co2_down,CH4 (ppb)\n1,402,398,1950\n").passed_over == ("CH4 (ppb)",)
+    assert "'CH4 (ppb)' is passed over" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("heading", "good", "bad"),
+    [
+        ("co2_ppm", 400, 0),
+        ("co2_ppm", 400, -3),
+        ("co2_ppm", 400, 9999),
+        ("co2", 400, 0),
+        ("co2 (mg/m3)", 720, 0.72),
+        ("ch4_ppb", 1950, 1.95),
+        ("ch4_ppm", 1.95, 1950),
+        ("n2o_ppm", 0.33, 330),
+        ("h2o (%)", 1.2, 55),
+        ("nh3_ppb", -0.2, 99999),
+    ],
+)
+def test_an_impossible_concentration_is_reported_and_not_used(read, heading, good, bad):
+    table = read(f"id,reservoir,{heading}\n1,up,{good}\n1,down,{bad}\n")
+    assert list(found(table).values()) == [good]
+    assert [row.line for row in table.unreadable] == [3]
+
+
+def test_a_workbook_with_a_sheet_for_each_month(flux):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Read me first"])
+    for start, scale, unit in (datetime(2024, 6, 14, 10), 1, "ppm"), (datetime(2024, 6, 14, 11), 1000, "ppb"):
+        sheet = book.create_sheet(unit)
+        for row in ["Tower A"], [], ["start", f"CO2 up\n({unit})", f"CO2 down ({unit})"]:
+            sheet.append(row)
+        sheet.append([start, 402.75 * scale, 397.5 * scale])
+    book.save(file)
+    result = flux(file.getvalue())
+    assert fluxes(result) == [approx(F), None, approx(F)]
+    assert "lab.csv:Sheet" in result.err
+
+
+def test_a_packed_table_keeps_its_name(flux):
+    assert fluxes(flux(gzip.compress(b"id,co2_up,co2_down\n1,402.75,397.5\n")))[0] == approx(F)
+    assert "lab.csv: line 3" in flux(gzip.compress(b"id,co2_up,co2_down\n1,4,3\n2,4,3,2\n3,4,3\n")).json["message"]

@@ -6,18 +6,21 @@ from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from typing import Literal
 
-from qea.errors import InputError
+from qea.errors import InputError, warn
 from qea.fluxes.lab.gases import parse_unit
-from qea.fluxes.lab.headings import Heading, read_heading, side_of
+from qea.fluxes.lab.headings import Heading, Side, read_heading, side_of
+from qea.fluxes.lab.logs.ports import Window
 from qea.tables.concentrations import MOLAR_MASS
 from qea.tables.dates import DateOrder
 
 Stamp = Literal["start", "end", "analysis"]
 
+_LABEL = re.compile(r"(?i)sample|bag|line|reservoir|channel")
+
 
 @dataclass(frozen=True, kw_only=True)
 class LabOptions:
-    """What the user says about the laboratory's table."""
+    """What the user says about the laboratory's table or the analyzer's log."""
 
     units: Mapping[str, str] = field(default_factory=dict)
     """By gas, or under "" for all. They replace the table's own."""
@@ -36,6 +39,26 @@ class LabOptions:
     date_order: DateOrder | None = None
     decimal: str | None = None
     encoding: str | None = None
+    dry: bool = False
+    """True if mole fractions are of dry air, where their headings do not say."""
+    ports: Mapping[str, Side] = field(default_factory=dict)
+    """The reservoir at each position of a log's selector valve."""
+    port_column: str | None = None
+    schedule: Sequence[Window] = ()
+    flush: float | None = None
+    """Seconds that are dropped after each switch. None chooses them from the log."""
+    clock_offset: float = 0.0
+    """Seconds that are added to a log's times."""
+
+    @property
+    def basis(self) -> bool | None:
+        """True for moist air, False for dry, and None if the user did not say."""
+        return self.wet if self.wet or self.dry else None
+
+    @property
+    def of_log(self) -> bool:
+        """Whether an option is given that only a log can use."""
+        return bool(self.ports or self.port_column or self.schedule) or self.flush is not None
 
 
 @dataclass(frozen=True)
@@ -63,11 +86,14 @@ def find_arrangement(
     if paired:
         used = [c for c in values if c.side and (c.gas in paired or c.gas in MOLAR_MASS)]
         if paired - {""}:  # beside named gases, a bare "flask up" or "sample up" is a label
-            used = [c for c in used if c.gas or parse_unit(c.unit, "")]
+            used = [c for c in used if c.gas or parse_unit(c.unit, "") or _is_unnamed_gas(c, rows)]
     elif (side := _side_column(header, rows)) is not None:
-        used = [replace(c, side=None) for c in values if c.index != side.index and _is_gas(c, options)]
+        used = [replace(c, side=None) for c in values if c.index != side.index and is_gas(c, options)]
         bare = [c for c in values if c.index != side.index and not c.gas and _numeric(rows, c.index)]
-        used = used or [replace(c, side=None) for c in bare if not re.search(r"(?i)sample|bag|line", c.heading)]
+        used += [
+            replace(c, side=None) for c in bare if not c.unit and _is_unnamed_gas(c, rows) and (options.gas or not used)
+        ]
+        used = used or [replace(c, side=None) for c in bare if c.unit]
         others.append(side)
     else:
         used = []
@@ -77,10 +103,22 @@ def find_arrangement(
             f"such as co2; found {', '.join(map(repr, header[:12]))}"
         )
     dry = {(c.gas, c.side) for c in used if c.wet is False}  # analyzers often report a gas both as it is and dried
-    return Arrangement(others + [c for c in used if c.wet is False or (c.gas, c.side) not in dry])
+    if any(c.wet is None and (c.gas, c.side) in dry for c in used):  # then its water is as it is, too
+        used = [
+            replace(c, wet=True) if c.gas == "h2o" and c.wet is None and parse_unit(c.unit, "h2o") else c for c in used
+        ]
+    used = [c for c in used if c.wet is False or (c.gas, c.side) not in dry]
+    for column in values:
+        if column.gas not in {c.gas for c in used} and is_gas(column, options) and _numeric(rows, column.index):
+            warn(f"{source}: {column.heading!r} is passed over, as {column.gas or 'it'} lacks a column for up or down")
+    return Arrangement(others + used)
 
 
-def _is_gas(column: Heading, options: LabOptions) -> bool:
+def _is_unnamed_gas(column: Heading, rows: Sequence[Sequence[str]]) -> bool:
+    return not _LABEL.search(column.heading) and _numeric(rows, column.index)
+
+
+def is_gas(column: Heading, options: LabOptions) -> bool:
     if column.gas and column.gas in options.units:
         return True
     if column.gas in MOLAR_MASS:

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
 from qea.errors import InputError
+from qea.fluxes.lab.gases import Unit, parse_unit
 from qea.tables.concentrations import UNIT, folded
 from qea.tables.dates import DateOrder, open_dates, parse_datetime, proven_order
 from qea.tables.numbers import FILL_VALUES, SMALL_FILL_VALUES, parse_number
@@ -41,4 +42,34 @@ def parse_times(source: str, texts: Sequence[str], order: DateOrder | None) -> l
 
 def _time(text: str, order: DateOrder) -> datetime | None:
     time = parse_datetime(text, order)
-    return time.replace(tzinfo=UTC) if time and _OFFSET.search(text) else time
+    return time.replace(tzinfo=UTC) if time and has_offset(text) else time
+
+
+def has_offset(text: str) -> bool:
+    """Whether a time says how far it is from UTC."""
+    return bool(_OFFSET.search(text))
+
+
+def given_precision(precisions: Mapping[str, str], gas: str, own: Unit | None, value: float) -> float | None:
+    """What --precision says of `value`, in the gas's own unit."""
+    text = precisions.get(gas, precisions.get(""))
+    if text is None:
+        return None
+    number, spelled = split_value(text)
+    if not re.fullmatch(r"(?i)\d*\.?\d+(e-?\d)?", number):
+        raise InputError(f"--precision: expected a standard deviation such as 0.05 or 1ppb, found {text!r}")
+    return float(number) * precision_factor(gas, own, spelled, value, 1.0)
+
+
+def precision_factor(gas: str, own: Unit | None, spelled: str, value: float, default: float) -> float:
+    """From a precision's unit to the gas's own. In % it is relative to `value`."""
+    unit = parse_unit(spelled, gas)
+    if unit is None:
+        return default
+    if unit.name == "%" and unit != own:
+        return abs(value) / 100
+    if own is None:
+        raise InputError(f"the precision of {gas} has a unit but {gas} has none; give --unit")
+    if unit.kind != own.kind:
+        raise InputError(f"{gas} is in {own.name} and its precision in {unit.name}; use one of them")
+    return unit.factor / own.factor

@@ -3,17 +3,23 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
-from qea.errors import InputError, warn
+import numpy as np
+
+from qea.errors import InputError
 from qea.fluxes import air
 from qea.fluxes.lab.analysis import Analysis, Concentrations, Reading, Unmatched
 from qea.fluxes.lab.arrangement import LabOptions, find_arrangement
-from qea.fluxes.lab.cells import cell_number, split_value
+from qea.fluxes.lab.cells import cell_number, given_precision, precision_factor, split_value
+from qea.fluxes.lab.files import LabFile, lab_files
 from qea.fluxes.lab.gases import Unit, gas_name, parse_unit
-from qea.fluxes.lab.headings import UNNAMED, Heading, Side, read_heading, side_of
-from qea.fluxes.lab.keys import Key, read_keys
-from qea.tables.concentrations import MOLAR_MASS, folded
+from qea.fluxes.lab.headings import UNNAMED, Heading, Side, read_heading, side_of, with_unit
+from qea.fluxes.lab.keys import Key, key_columns, read_keys
+from qea.fluxes.lab.plausible import check_gases, check_moisture, is_possible, why_impossible
+from qea.tables.concentrations import MOLAR_MASS
 from qea.tables.table import Row, Table, read_table
 
 _Cells = Sequence[str]
@@ -22,10 +28,30 @@ _Cells = Sequence[str]
 def read_concentrations(path: Path | str, options: LabOptions | None = None) -> Concentrations:
     """The table in `path`, wide or long. A cell that cannot be read is reported, and costs only its own flux."""
     options = options or LabOptions()
-    table = read_table(path, _is_heading, decimal=options.decimal, encoding=options.encoding)
+    with ExitStack() as stack:
+        files = lab_files([path], stack)
+        if len(files) != 1:
+            raise InputError(f"{path}: it holds {len(files)} files or sheets; read_analyses reads several")
+        table = read_lab_table(files[0], options)
+    check_named_gases(table, options)
+    return table
+
+
+def read_lab_table(file: LabFile, options: LabOptions) -> Concentrations:
+    with file.unpacked() as path:
+        table = read_table(path, _is_heading, decimal=options.decimal, encoding=options.encoding)
     if not table.rows:
-        raise InputError(f"{path}: it has no rows below its headings")
-    return _Reader(table, options).read()
+        raise InputError(f"{file.name}: it has no rows below its headings")
+    return _Reader(replace(table, path=Path(file.name)), options).read()
+
+
+def check_named_gases(table: Concentrations, options: LabOptions) -> None:
+    """The gases that the options name must be there."""
+    for option, given in ("--unit", options.units), ("--precision", options.precisions):
+        if unknown := sorted(set(given) - {"", *table.units}):
+            raise InputError(f"{option}: {table.source} has no {unknown[0]}, only {', '.join(table.units)}")
+    if "" in options.precisions and len(table.units) > 1:
+        raise InputError(f"--precision: name the gas, as in {next(iter(table.units))}={options.precisions['']}")
 
 
 def _is_heading(cell: str) -> bool:
@@ -37,13 +63,11 @@ class _Reader:
     def __init__(self, table: Table, options: LabOptions) -> None:
         self._source, self._table, self._options = str(table.path), table, options
         self._rows = [row.cells for row in table.rows]
-        header = [
-            name if folded(unit) in folded(name) or unit == "TS" else f"{name} ({unit})"  # TS is a logger's time stamp
-            for name, unit in zip(table.names, table.units, strict=True)
-        ]
+        header = [with_unit(name, unit) for name, unit in zip(table.names, table.units, strict=True)]
         self._layout = find_arrangement(self._source, header, self._rows, options)
         self._units: dict[str, Unit | None] = {}
         self._wet: set[str] = set()
+        self._unstated: set[str] = set()
         self._problems: list[Unmatched] = []
         self._banks = {"0": 0, "1": 1, "a": 0, "b": 1}
         if any(_bank(self._layout.cell(cells, "bank")) == "2" for cells in self._rows):
@@ -54,32 +78,52 @@ class _Reader:
         keys = read_keys(self._source, self._layout, self._rows, self._options)
         analyses = [self._analysis(row, key) for row, key in zip(self._table.rows, keys, strict=True)]
         found = tuple(analysis for analysis in analyses if analysis)
-        return Concentrations(self._source, self._units, found, tuple(self._problems), frozenset(self._wet))
+        names, meanings = self._table.names, self._meanings() | key_columns(self._layout, self._rows, self._options)
+        table = Concentrations(
+            self._source,
+            self._units,
+            found,
+            tuple(self._problems),
+            frozenset(self._wet),
+            columns={names[at]: meanings[at] for at in sorted(meanings)},
+            passed_over=tuple(name for at, name in enumerate(names) if name and at not in meanings),
+        )
+        check_moisture(table, sorted(self._unstated))
+        return table
+
+    def _meanings(self) -> dict[int, str]:
+        """What each column is taken for, but for those that name the interval."""
+        layout = self._layout
+        roles = ("serial", "bank", "side", "gas", "unit", "pressure", "temperature")
+        meanings = {c.index: role.replace("side", "reservoir") for role in roles for c in layout.all(role)[:1]}
+        for column in layout.all("value"):
+            gas = column.gas or ("concentration" if layout.all("gas") else self._gas(column, ()))
+            unit = self._options.units.get(gas, self._options.units.get("", column.unit))
+            basis = ", of moist air" if gas in self._wet else ", of dry air" * (column.wet is False)
+            meanings[column.index] = " ".join(filter(None, [gas, column.side, unit and f"in {unit}"])) + basis
+        for column in layout.all("precision"):
+            if not column.gas or column.gas in self._units:
+                meanings[column.index] = " ".join(filter(None, ["precision", column.gas, column.side]))
+        return meanings
 
     def _find_units(self) -> None:
         """Each gas takes the first unit that is given for it."""
-        options = self._options
+        options, dry = self._options, set()
         for cells in self._rows:
             for column in self._layout.all("value"):
                 if (column.side or side_of(self._layout.cell(cells, "side"))) and cells[column.index]:
                     gas = self._gas(column, cells)
                     unit = self._value_unit(column, cells)
                     self._units[gas] = self._units.get(gas) or unit
-                    if (options.wet if column.wet is None else column.wet) and unit and unit.kind == "fraction":
-                        self._wet.add(gas)
+                    wet = options.basis if column.wet is None else column.wet
+                    if unit and unit.kind == "fraction":
+                        {True: self._wet, False: dry, None: self._unstated}[wet].add(gas)
         if not self._units:
             raise InputError(f"{self._source}: it holds no concentrations")
-        for option, given in ("--unit", options.units), ("--precision", options.precisions):
-            if unknown := sorted(set(given) - {"", *self._units}):
-                raise InputError(f"{option}: {self._source} has no {unknown[0]}, only {', '.join(self._units)}")
-        if "" in options.precisions and len(self._units) > 1:
-            raise InputError(f"--precision: name the gas, as in {next(iter(self._units))}={options.precisions['']}")
-        water = self._units.get("h2o")
-        if self._wet and not (water and water.kind == "fraction"):
-            raise InputError(f"{self._source}: drying {min(self._wet)} takes the reservoirs' H2O as a mole fraction")
-        for gas, unit in self._units.items():
-            if unit is None:
-                warn(f"{gas} has no known unit, so its flux is that unit times m/s; give --unit {gas}=ppm or the like")
+        if mixed := self._wet & dry:
+            raise InputError(f"{self._source}: {min(mixed)} is of moist air in one column and of dry air in another")
+        self._unstated -= self._wet | dry
+        check_gases(self._source, self._units, self._wet)
 
     def _analysis(self, row: Row, key: Key) -> Analysis | None:
         layout, line, cells = self._layout, row.line, row.cells
@@ -88,7 +132,7 @@ class _Reader:
         side, bank = layout.cell(cells, "side"), _bank(layout.cell(cells, "bank"))
         problem = key.problem
         if layout.all("side") and side_of(side) is None:
-            problem = f"the reservoir {side!r} is none of up, down and mean"
+            problem = f"the reservoir {side!r} is none of up, down, vent and mean"
         elif bank and bank not in self._banks:
             problem = f"the bank {bank!r} is neither of {' and '.join(list(self._banks)[:2])}"
         if problem:
@@ -127,6 +171,8 @@ class _Reader:
         if math.isnan(value):
             return []
         factor = self._factor(gas, self._value_unit(column, row.cells))
+        if not is_possible(np.array([value * factor]), gas, self._units[gas])[0]:
+            raise ValueError(why_impossible(value * factor, gas, self._units[gas]))
         return [Reading(gas, side, value * factor, self._precision(column, row, gas, side, value * factor, factor))]
 
     def _precision(self, of: Heading, row: Row, gas: str, side: Side, value: float, factor: float) -> float | None:
@@ -142,24 +188,8 @@ class _Reader:
             if not math.isnan(deviation := cell_number(self._table, row, column.index)):
                 if deviation < 0:
                     raise ValueError(f"its precision, {number}, is below zero")
-                return deviation * self._precision_factor(gas, spelled or column.unit, value, factor)
-        text = self._options.precisions.get(gas, self._options.precisions.get(""))
-        if text is None:
-            return None
-        number, spelled = split_value(text)
-        if not re.fullmatch(r"(?i)\d*\.?\d+(e-?\d)?", number):
-            raise InputError(f"--precision: expected a standard deviation such as 0.05 or 1ppb, found {text!r}")
-        return float(number) * self._precision_factor(gas, spelled, value, 1.0)
-
-    def _precision_factor(self, gas: str, spelled: str, value: float, default: float) -> float:
-        unit, own = parse_unit(spelled, gas), self._units[gas]
-        if unit is None:
-            return default
-        if unit.name == "%" and unit != own:
-            return abs(value) / 100
-        if own is None:
-            raise InputError(f"{self._source}: the precision of {gas} has a unit but {gas} has none; give --unit")
-        return self._factor(gas, unit)
+                return deviation * precision_factor(gas, self._units[gas], spelled or column.unit, value, factor)
+        return given_precision(self._options.precisions, gas, self._units[gas], value)
 
     def _gas(self, column: Heading, cells: _Cells) -> str:
         return column.gas or gas_name(self._layout.cell(cells, "gas") or self._options.gas or "") or UNNAMED

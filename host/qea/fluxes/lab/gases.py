@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from qea.tables.concentrations import MOLAR_MASS, UNIT, folded
@@ -38,12 +39,14 @@ class Unit:
     factor: float
 
 
+@lru_cache(maxsize=1024)
 def gas_name(text: str) -> str:
     """The name that results use: the formula in lower case for the common gases, else the words joined by `_`."""
     name = "_".join(re.findall(r"[^\W_]+", folded(text)))
     return _FORMULAS.get(name, name)
 
 
+@lru_cache(maxsize=1024)
 def parse_unit(text: str, gas: str) -> Unit | None:
     """The unit that `text` spells, if any. `ppt` is parts per thousand of water vapour, and per trillion of others."""
     found = UNIT.fullmatch(re.sub(r"(?:of )?\b(?:dry|air)\b|[()\[\]]", "", folded(text)).strip())
@@ -70,6 +73,7 @@ def parse_unit(text: str, gas: str) -> Unit | None:
     return Unit(name, "moles" if amount == "mol" else "mass", factor * (1000 if per == "l" else 1))
 
 
+@lru_cache(maxsize=1024)
 def flux_unit(gas: str, unit: Unit | None) -> tuple[str, float] | None:
     """The unit of a gas's flux, which is FLUXNET's where it can be molar, and one mol or gram per m2 and s in it."""
     if unit is None:

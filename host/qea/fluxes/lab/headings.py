@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from qea.fluxes.lab.gases import gas_name
@@ -21,17 +22,17 @@ _SIGNS: dict[str, Side] = {"u": "up", "+": "up", "+1": "up", "d": "down", "-": "
 _PRECISION = "sd std stdev stddev dev deviation standard sigma precision se sem err error unc uncertainty"
 _FILLER = (
     "c x chi conc concentration value result measured mole molar fraction mf mixing ratio mr density dry wet air "
-    "reservoir res channel line bag sample of in the"
+    "reservoir res channel line bag sample of in the meas corr corrected cal calibrated final moist humid dried"
 )
 _PLAIN = " ".join([_FILLER, _PRECISION, *_SIDES.values()])  # words that are no part of a gas's name
 _NOT_GAS = (
     "n id number nr count counts samples flag flags qc quality note notes comment comments time date flask canister "
     "tube label vol volume flow p pressure t ts temp temperature w rh humidity signal area valve switches flux "
-    "residual diff difference min max"
+    "residual diff difference min max remark remarks dew dewpoint td absorption absorptance"
 )
 
 # Each role: a heading has one of the first words, and no others than these and the second.
-_WHEN = "interval period sample sampling sampled collection timestamp datetime date time of the at iso"
+_WHEN = "interval period run sample sampling sampled collection fill filling timestamp datetime date time of the at iso"
 _ROLES = {
     "id": ("id interval record period", "number no nr index"),
     "serial": ("serial board", "number no id"),
@@ -39,7 +40,7 @@ _ROLES = {
     "start": ("start begin from", _WHEN),
     "end": ("end stop to until", _WHEN),
     "analyzed": ("analysis analyzed analysed", _WHEN),
-    "time": ("timestamp datetime date time day hour sampled collected", f"{_WHEN} stamp"),
+    "time": ("timestamp datetime date time day hour sampled collected", f"{_WHEN} stamp system y m d h s"),
     "side": ("reservoir channel direction side valve draft", "sample wind"),
     "gas": ("gas species compound analyte", "name"),
     "unit": ("unit units", "concentration"),
@@ -55,6 +56,10 @@ _ROLES = {
 _ZONE = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?:\s*[-+]\s*[\d:.]+)?|(?P<local>local|lst|lt|[cew]es?t|[ecmp][sd]t))\b")
 _PATTERN = re.compile(r"(?<![a-z])(?:yyyy|dd|mm|hh)[ymdhs:/. -]*(?![a-z])")
 _CAMEL = re.compile(r"(?<=\w)(?=[A-Z][a-z]{2}|Up|Dn|Id|ID|Sd|SD|UTC)")  # but not kPa or mmHg
+_NOT_CONCENTRATION = re.compile(
+    r"\u00b0|deg_? ?[cf]\b|[(\[](?:c|k|[hk]?pa|mbar|m?v)[)\]]|h2o_c$"
+)  # such as a dew point
+_DRY_MARK = re.compile(rf"(?<![a-z])({'|'.join(MOLAR_MASS)})\]?_?(?:(?<!_)d|dry)(?![a-z0-9])")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -79,6 +84,12 @@ def side_of(text: str) -> Side | None:
     return _SIGNS.get(text.removeprefix("'")) or _side(_words(text))
 
 
+def with_unit(name: str, unit: str) -> str:
+    """A column's name with the unit from the row below it. TS is a logger's time stamp."""
+    return name if folded(unit) in folded(name) or unit == "TS" else f"{name} ({unit})"
+
+
+@lru_cache(maxsize=4096)
 def read_heading(index: int, heading: str) -> Heading | None:
     """What a column holds, or None if it is nothing that fluxes need."""
     text = folded(_CAMEL.sub(" ", heading))
@@ -94,7 +105,9 @@ def read_heading(index: int, heading: str) -> Heading | None:
 
 
 def _concentration(index: int, heading: str, text: str) -> Heading | None:
-    unit = ""
+    if _NOT_CONCENTRATION.search(folded(heading)):
+        return None
+    unit, text = "", _DRY_MARK.sub(r"\1 dry ", text)  # LGR writes [CO2]d_ppm
     if found := UNIT.search(text):
         unit, text = found[0], text.replace(found[0], " ")
     for bracket in _BRACKETS.finditer(text):
@@ -107,7 +120,7 @@ def _concentration(index: int, heading: str, text: str) -> Heading | None:
     if _any(rest, _NOT_GAS) or not (words or unit):
         return None
     role = "precision" if _any(words, _PRECISION) else "value"
-    wet = "wet" in words if _any(words, "wet dry") else None
+    wet = not _any(words, "dry dried") if _any(words, "wet moist humid dry dried") else None
     return Heading(index, heading, role, unit, gas_name(" ".join(rest)), _side(words), wet)
 
 

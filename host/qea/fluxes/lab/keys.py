@@ -32,10 +32,18 @@ class Key:
 
 def read_keys(source: str, layout: Arrangement, rows: _Rows, options: LabOptions) -> list[Key]:
     """A key per row."""
-    ids = next((column for column in layout.all("id") if _mostly(_ID, rows, column)), None)
-    if options.join == "time":
-        ids = None
-    stamps = {} if options.join == "id" else _stamp_columns(layout, rows, options, ids)
+    ids, stamps = _columns(layout, rows, options)
+    if (
+        options.stamp is None
+        and ids is None
+        and len(stamps) == 1
+        and "start" in stamps
+        and stamps["start"][-1].role != "start"
+    ):
+        warn(
+            f"taking {stamps['start'][-1].heading!r} as the interval's start or a time within it; "
+            "--stamp says otherwise"
+        )
     if ids is None and not stamps:
         wanted = {"id": "an interval id", "time": "a date and a time of day"}
         what = f"{wanted[options.join]}, which --join asks for" if options.join else ", or ".join(wanted.values())
@@ -56,6 +64,22 @@ def read_keys(source: str, layout: Arrangement, rows: _Rows, options: LabOptions
     if naive and options.zone is None and not (options.site_zone and any(map(_is_fluxnet, layout.columns))):
         warn(f"{source}: its times name no zone and are taken as UTC, the board's time; --timezone says otherwise")
     return keys
+
+
+def key_columns(layout: Arrangement, rows: _Rows, options: LabOptions) -> dict[int, str]:
+    """The columns that `read_keys` uses, and what for."""
+    ids, stamps = _columns(layout, rows, options)
+    found = {column.index: f"time of the {stamp}" for stamp, columns in stamps.items() for column in columns}
+    return found | ({ids.index: "record id"} if ids else {})
+
+
+def _columns(
+    layout: Arrangement, rows: _Rows, options: LabOptions
+) -> tuple[Heading | None, dict[Stamp, list[Heading]]]:
+    ids = next((column for column in layout.all("id") if _mostly(_ID, rows, column)), None)
+    if options.join == "time":
+        ids = None
+    return ids, {} if options.join == "id" else _stamp_columns(layout, rows, options, ids)
 
 
 def _id_key(text: str) -> Key:
@@ -91,8 +115,6 @@ def _stamp_columns(
     if start or end:
         return {options.stamp or ("start" if start else "end"): start or end}
     if general:
-        if options.stamp is None and ids is None:
-            warn(f"taking {general[-1].heading!r} as the interval's start or a time within it; --stamp says otherwise")
         return {options.stamp or "start": general}
     return {options.stamp or "analysis": analyzed} if analyzed and ids is None else {}  # a flask may wait for days
 

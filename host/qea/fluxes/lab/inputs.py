@@ -1,0 +1,108 @@
+"""Everything that `qea flux` is given as concentrations: tables and logs, in any number of files."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from qea.errors import InputError, warn
+from qea.fluxes.lab.analysis import Concentrations
+from qea.fluxes.lab.arrangement import LabOptions
+from qea.fluxes.lab.concentrations import check_named_gases, read_lab_table
+from qea.fluxes.lab.files import LabFile, lab_files
+from qea.fluxes.lab.gases import Unit
+from qea.fluxes.lab.logs.head import read_head
+from qea.fluxes.lab.logs.reservoirs import read_logs
+from qea.fluxes.lab.logs.series import Log, as_log
+from qea.fluxes.lab.logs.stays import Intervals
+from qea.logbook.record import Record
+
+_MAX_WARNINGS = 5
+
+
+def read_analyses(
+    paths: Sequence[Path | str], records: Sequence[Record], options: LabOptions | None = None
+) -> Concentrations:
+    """Laboratory tables and analyzers' logs, from files, folders and globs. A log is cut at the records' ends.
+
+    A file that was not named by itself, and holds no concentrations, is passed over with a warning.
+    """
+    options = options or LabOptions()
+    if not records:
+        raise InputError("there are no records; `qea log` fetches them from the board")
+    parts: list[Concentrations] = []
+    analyzers: dict[frozenset[tuple[str, str, bool | None]], list[Log]] = defaultdict(list)
+    refused: list[str] = []
+    with ExitStack() as stack:
+        for file in lab_files(paths, stack):
+            try:
+                if log := _log(file, options):
+                    analyzers[frozenset((c.gas, c.unit, c.wet) for c in log.head.gases)].append(log)
+                else:
+                    parts.append(read_lab_table(file, options))
+            except InputError as error:
+                if file.source.named:
+                    raise
+                refused.append(str(error))
+        if options.of_log and parts and not analyzers:
+            raise InputError(
+                f"{parts[0].source}: --ports, --port-column, --schedule and --flush are for a log, "
+                "which has a time and a gas on each line"
+            )
+        for logs in analyzers.values():
+            parts.append(read_logs(_name([log.file.name for log in logs]), logs, Intervals(records), options))
+    if not parts:
+        raise InputError(refused[0] if refused else f"{paths[0]}: no files in it")
+    for reason in refused[:_MAX_WARNINGS]:
+        warn(f"passed over {reason}")
+    if len(refused) > _MAX_WARNINGS:
+        warn(f"passed over {len(refused) - _MAX_WARNINGS} more files, which the result's notes list")
+    table = parts[0] if len(parts) == 1 else _merged(parts)
+    check_named_gases(table, options)
+    return replace(table, notes=(*table.notes, *(f"passed over {reason}" for reason in refused)))
+
+
+def _log(file: LabFile, options: LabOptions) -> Log | None:
+    with file.lines(options.encoding) as lines:
+        head, _ = read_head(lines, options)
+    return head and as_log(file, head, options)
+
+
+def _name(names: Sequence[str]) -> str:
+    return names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
+
+
+def _merged(parts: Sequence[Concentrations]) -> Concentrations:
+    """Each gas takes the unit of the first file that has it."""
+    first = {gas: part for part in reversed(parts) for gas in part.units}
+    units = {gas: first[gas].units[gas] for part in parts for gas in part.units}
+    rows = []
+    for part in parts:
+        factors = {gas: _factor(gas, part, first[gas], units) for gas in part.units}
+        for row in part.rows:
+            readings = tuple(
+                replace(it, value=it.value * factors[it.gas], precision=it.precision and it.precision * factors[it.gas])
+                for it in row.readings
+            )
+            rows.append(replace(row, readings=readings))
+    return Concentrations(
+        _name([part.source for part in parts]),
+        units,
+        tuple(rows),
+        tuple(replace(it, reason=f"{part.source}: {it.reason}") for part in parts for it in part.unreadable),
+        frozenset(gas for part in parts for gas in part.wet),
+        columns={heading: meaning for part in parts for heading, meaning in part.columns.items()},
+        passed_over=tuple(dict.fromkeys(heading for part in parts for heading in part.passed_over)),
+        notes=tuple(f"{part.source}: {note}" for part in parts for note in part.notes),
+        trace=next((part.trace for part in parts if part.trace), None),
+    )
+
+
+def _factor(gas: str, part: Concentrations, first: Concentrations, units: Mapping[str, Unit | None]) -> float:
+    own, wanted = part.units[gas], units[gas]
+    if (gas in part.wet) != (gas in first.wet):
+        raise InputError(f"{gas} is of moist air in only one of {first.source} and {part.source}; read them apart")
+    if (own and own.kind) != (wanted and wanted.kind):
+        raise InputError(f"{gas} has different kinds of unit in {first.source} and {part.source}; read them apart")
+    return own.factor / wanted.factor if own and wanted else 1.0

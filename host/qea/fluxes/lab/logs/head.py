@@ -1,0 +1,195 @@
+"""The top of a file: whose log it is, and what its columns hold."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
+from functools import lru_cache
+
+from qea.errors import InputError
+from qea.fluxes.lab.arrangement import LabOptions, is_gas
+from qea.fluxes.lab.cells import has_offset
+from qea.fluxes.lab.gases import gas_name, parse_unit
+from qea.fluxes.lab.headings import Heading, read_heading, with_unit
+from qea.tables.concentrations import MOLAR_MASS
+from qea.tables.layout import Layout, cell_kind, find_layout
+from qea.tables.lines import SPACES, Lines, split_cells
+from qea.tables.numbers import parse_number
+from qea.tables.zones import parse_zone
+
+PICARRO, LGR, LICOR_TRACE, LICOR_850, AERODYNE = "Picarro", "LGR/ABB", "LI-COR 78xx", "LI-COR 850", "Aerodyne"
+
+_HEAD_LINES, _HEAD_BYTES = 120, 1 << 18
+_FROM_1904_S = 2_082_844_800
+# The units of analyzers that write none, under "" for most gases.
+_UNITS = {PICARRO: {"": "ppm", "h2o": "%", "nh3": "ppb"}, AERODYNE: {"": "ppb"}}
+# Columns that report an alarm, and what each holds while all is well.
+_ALARMS = {"alarm_status": 0, "alarm": 0, "alarms": 0, "diag": 0, "error": 0, "error_code": 0, "fit_flag": 3}
+_EPOCH_NAME = re.compile(r"(?:(?:epoch|unix|posix|utc|time|stamp|timestamp|seconds|secs|m?s)_?)+")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The columns that add up to a reading's time."""
+
+    texts: tuple[int, ...] = ()
+    number: int | None = None
+    """A column that counts `tick` seconds from `origin`."""
+    tick: float = 1.0
+    origin: float = 0.0
+    zone: tzinfo | None = None
+    """None if the file does not say."""
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return self.texts if self.number is None else (self.number,)
+
+
+@dataclass(frozen=True)
+class Head:
+    maker: str
+    """Empty for a table of no known analyzer."""
+    layout: Layout
+    clock: Clock
+    gases: Sequence[Heading]
+    alarms: dict[int, int]
+    """Each such column, and its value while there is no alarm."""
+
+    def sample(self, column: int) -> list[str]:
+        return [row[column] for row in self.layout.sample]
+
+
+def read_head(lines: Lines, options: LabOptions) -> tuple[Head | None, bytes]:
+    """The head, if the file has a time and a gas on each line, and the lines below it that were read for it."""
+    raw, texts = b"", []
+    for chunk in lines:
+        raw += chunk
+        texts = lines.decode(raw)
+        if len(texts) > _HEAD_LINES or len(raw) > _HEAD_BYTES:
+            break
+    top = texts[:_HEAD_LINES]
+    top = top[: next((at for at, text in enumerate(top) if text.startswith("-----BEGIN")), None)]  # LGR's signature
+    layout = _aerodyne_layout(top) or find_layout(lines.stream.name, top, _is_name)
+    if layout is None:
+        return None, b""
+    layout = _with_split_stamp(layout)
+    maker = _maker(layout)
+    clock, gases = _clock(maker, layout), _gases(maker, layout, options)
+    if clock is None or not gases:
+        return None, b""
+    alarms = {at: _ALARMS[gas_name(name)] for at, name in enumerate(layout.names) if gas_name(name) in _ALARMS}
+    body = "\n".join(texts[layout.body :]) + "\n" * raw.endswith((b"\n", b"\r"))
+    return Head(maker, layout, clock, gases, alarms), body.encode()
+
+
+@lru_cache(maxsize=1024)
+def _is_name(cell: str) -> bool:
+    column = read_heading(0, cell)
+    return cell == "DATAH" or (column is not None and (column.gas in MOLAR_MASS or column.role in ("time", "side")))
+
+
+def _aerodyne_layout(texts: Sequence[str]) -> Layout | None:
+    """A .str file names its gases at the end of its first line, and its rows start with the seconds since 1904."""
+    if not texts or "SPEC:" not in texts[0]:
+        return None
+    names = ["time", *(name.strip() for name in texts[0].partition("SPEC:")[2].strip(" ,").split(","))]
+    sample = [cells for text in texts[1:41] if len(cells := split_cells(text, SPACES)) == len(names)]
+    return Layout(SPACES, names, [""] * len(names), 1, sample, len(names), [names], texts[:1]) if sample else None
+
+
+def _with_split_stamp(layout: Layout) -> Layout:
+    """Between blanks, a date and a time are two cells that may share one name."""
+    names = list(layout.names)
+    if layout.delimiter == SPACES and not names[-1]:
+        for at, cell in enumerate(layout.sample[0][:-1]):
+            if (cell_kind(cell), cell_kind(layout.sample[0][at + 1])) == ("date", "clock"):
+                return replace(layout, names=[*names[: at + 1], *names[at:-1]])
+    return layout
+
+
+def _maker(layout: Layout) -> str:
+    names, titles = layout.names, "\n".join(layout.titles)
+    if "SPEC:" in titles:
+        return AERODYNE
+    if "DATAH" in names and (re.search(r"LI-?78\d\d", titles) or "CAVITY_P" in names):
+        return LICOR_TRACE
+    if any(re.match(r"\[\w+\]d?_pp", name) for name in names):
+        return LGR
+    if {"CavityPressure", "MPVPosition", "FRAC_DAYS_SINCE_JAN1", "EPOCH_TIME"} & set(names):
+        return PICARRO
+    return LICOR_850 if {"cell_temperature_c", "cell_pressure_kpa"} <= set(map(gas_name, names)) else ""
+
+
+def _clock(maker: str, layout: Layout) -> Clock | None:
+    """A count of seconds in UTC if there is one, else the date and the time."""
+    if maker == AERODYNE:
+        return Clock(number=0, origin=-_FROM_1904_S)
+    cells = layout.sample[len(layout.sample) // 2]
+    headings = {at: read_heading(at, name) for at, name in enumerate(layout.names)}
+    timed = {at: found for at, found in headings.items() if found and found.role in ("time", "analyzed")}
+    for at, name in enumerate(layout.names):
+        for tick in (1.0, 1e-3):
+            if _EPOCH_NAME.fullmatch(gas_name(name)) and 6e8 < (parse_number(cells[at]) or 0) * tick < 3e9:
+                return Clock(number=at, tick=tick, zone=UTC)
+    # A column that names its zone comes first. LGR's Time is that of the reading, and its SysTime that of the writing.
+    ranked = sorted(headings, key=lambda at: (at not in timed, at in timed and timed[at].unit in ("", "local")))
+    first = {cell_kind(cells[at]): at for at in reversed(ranked)}
+    if "stamp" in first:
+        columns: tuple[int, ...] = (first["stamp"],)
+    elif "date" in first and "clock" in first:
+        columns = first["date"], first["clock"]
+    elif days := [at for at in timed if re.fullmatch(r"[3-6]\d{4}[.,]\d+", cells[at])]:
+        return Clock(number=days[0], tick=86400.0, origin=-2_209_161_600)  # a spreadsheet's days
+    else:
+        return None
+    if has_offset(cells[columns[-1]]):
+        return Clock(columns, zone=UTC)
+    stated = [timed[at].unit for at in columns if at in timed]
+    stated += re.findall(r"(?im)^\W*time ?zone\W+?([-+]?\w[\w/+:-]*)", "\n".join(layout.titles))
+    for text in stated:
+        with suppress(ValueError):
+            return Clock(columns, zone=parse_zone(text))
+    return Clock(columns)
+
+
+def _gases(maker: str, layout: Layout, options: LabOptions) -> list[Heading]:
+    """One column for each gas, the dry one if there is one, with its unit and whether it is of moist air."""
+    found = [read_heading(at, with_unit(name, layout.units[at])) for at, name in enumerate(layout.names)]
+    if not maker and any(column and column.role in ("start", "end", "gas") for column in found):
+        return []
+    values = [column for column in found if column and column.role == "value"]
+    if any(column.side in ("up", "down") and column.gas in MOLAR_MASS for column in values):
+        return []
+    if options.gas and options.gas not in {column.gas for column in values}:
+        values = [replace(c, gas=c.gas or gas_name(options.gas)) if _is_number(layout, c) else c for c in values]
+    values = [column for column in values if column.gas and is_gas(column, options)]
+    named = {column.gas for column in values}
+    chosen: dict[str, Heading] = {}
+    for column in sorted(values, key=lambda column: (column.wet is not False, not parse_unit(column.unit, column.gas))):
+        # A name such as CO2_raw or CO2_30s beside CO2 is another form of that gas.
+        if column.gas in options.units or named.isdisjoint(set(column.gas.split("_")) - {column.gas}):
+            chosen.setdefault(column.gas, column)
+    has_dry_twin = any(column.wet is None and chosen.get(column.gas, column).wet is False for column in values)
+    gases = []
+    for column in sorted(chosen.values(), key=lambda column: column.index):
+        wet = options.basis if column.wet is None else column.wet
+        if column.wet is None and maker == LICOR_TRACE:
+            wet = column.gas == "h2o"
+        elif wet is None and "h2o" in chosen and (has_dry_twin or maker in (PICARRO, LGR)):
+            wet = True
+        usual = _UNITS.get(maker, {})
+        given = options.units.get(column.gas, options.units.get(""))
+        unit = given or column.unit or usual.get(column.gas, usual.get("", ""))
+        if unit and parse_unit(unit, column.gas) is None:
+            raise InputError(
+                f"{'--unit' if given else column.heading}: {unit!r} is no known unit for {column.gas}; "
+                f"give --unit {column.gas}= with one such as ppm, nmol/mol or mg/m3"
+            )
+        gases.append(replace(column, unit=unit, wet=wet))
+    return gases
+
+
+def _is_number(layout: Layout, column: Heading) -> bool:
+    is_label = re.search(r"(?i)sample|bag|line", column.heading)
+    return not is_label and any(cell_kind(row[column.index]) == "number" for row in layout.sample)

@@ -1,0 +1,248 @@
+"""From an analyzer's stays to a row for each interval and reservoir."""
+
+import math
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from qea.errors import InputError, warn
+from qea.fluxes.lab.analysis import Analysis, Concentrations, Reading, Unmatched
+from qea.fluxes.lab.arrangement import LabOptions
+from qea.fluxes.lab.cells import given_precision
+from qea.fluxes.lab.headings import Side
+from qea.fluxes.lab.logs.ports import reservoir_at
+from qea.fluxes.lab.logs.series import Block, Log, Series
+from qea.fluxes.lab.logs.settling import Level, choose_flush, level
+from qea.fluxes.lab.logs.stays import Intervals, Stay, Stays
+from qea.fluxes.lab.logs.times import shown
+from qea.fluxes.lab.plausible import check_gases, check_moisture, is_possible, why_impossible
+from qea.tables.zones import in_utc
+
+_FLUSH_STAYS, _FLUSH_READINGS = 144, 200_000  # the flush is chosen from so many at the start
+_SHORT = 0.75  # of the usual length
+_UNSETTLED = 0.04  # a drift of this share of up less down moves the flux by about 2%
+
+
+@dataclass(frozen=True, slots=True)
+class _Summary:
+    """What is kept of a stay."""
+
+    line: int
+    seconds: float
+    planned: float | None
+    levels: dict[str, Level]
+    flags: tuple[str, ...]
+
+
+def read_logs(name: str, logs: Sequence[Log], intervals: Intervals, options: LabOptions) -> Concentrations:
+    """Files that have the same gases. Each row names its record by its board, id and start."""
+    return _Reader(Series(name, logs, options, (intervals.starts[0], intervals.ends[-1])), intervals, options).read()
+
+
+class _Reader:
+    def __init__(self, series: Series, intervals: Intervals, options: LabOptions) -> None:
+        self._series, self._intervals, self._options = series, intervals, options
+        self._found: dict[int, dict[Side, list[_Summary]]] = defaultdict(lambda: defaultdict(list))
+        self._problems: list[Unmatched] = []
+        self._notes = series.notes
+        self._impossible: Counter[str] = Counter()
+        self._overruns: list[float] = []
+        self._matched = 0
+
+    def read(self) -> Concentrations:
+        series, head = self._series, self._series.logs[0].head
+        units = series.units
+        wet = {c.gas for c in head.gases if c.wet and (unit := units[c.gas]) and unit.kind == "fraction"}
+        check_gases(series.name, units, wet)
+        stays = Stays(series, self._intervals, self._options)
+        flush, remaining = self._flush(iter(stays))
+        for stay in remaining:
+            self._add(stay, flush)
+        rows = tuple(self._rows())
+        if not rows:
+            raise InputError(f"{series.name}: {self._why_nothing(stays)}")
+        self._report()
+        names = head.layout.names
+        columns = {names[at]: "time" for at in head.clock.columns} | {names[at]: "alarm" for at in head.alarms}
+        columns |= {series.port_column: "port"} if series.port_column else {}
+        for column in head.gases:
+            basis = {True: ", of moist air", False: ", of dry air", None: ""}[column.wet]
+            columns[names[column.index]] = f"{column.gas} in {column.unit or 'no known unit'}{basis}"
+        table = Concentrations(
+            series.name,
+            units,
+            rows,
+            tuple(self._problems),
+            frozenset(wet),
+            columns=columns,
+            passed_over=tuple(name for name in names if name and name not in columns),
+            notes=tuple(self._notes),
+            trace=stays.trace(flush),
+        )
+        check_moisture(table, [column.gas for column in head.gases if column.wet is None])
+        return table
+
+    def _flush(self, stays: Iterator[Stay]) -> tuple[float, Iterator[Stay]]:
+        """The flush, and all the stays."""
+        if self._options.flush is not None:
+            self._notes.append(f"the first {self._options.flush:g} s after each switch are dropped, as --flush says")
+            return self._options.flush, stays
+        held, count = [], 0
+        for stay in stays:
+            if stay.interval < 0:
+                self._add(stay, 0.0)
+                continue
+            held.append(stay)
+            count += sum(len(part.times) for part in stay.parts)
+            if len(held) >= _FLUSH_STAYS or count >= _FLUSH_READINGS:
+                break
+        blocks = [(stay.interval, stay.readings()) for stay in held]
+        flush = choose_flush([(at, it.times, np.where(self._possible(it), it.values, math.nan)) for at, it in blocks])
+        self._notes.append(f"chose a flush of {flush:g} s from how {len(held)} stays settled; --flush sets another")
+        return flush, chain(held, stays)
+
+    def _possible(self, block: Block) -> np.ndarray:
+        gases = zip(self._series.units.items(), block.values, strict=True)
+        return np.array([is_possible(values, gas, unit) for (gas, unit), values in gases])
+
+    def _problem(self, block: Block, row: int, reason: str) -> None:
+        place = f"{block.file}: " * (len(self._series.logs) > 1)
+        self._problems.append(Unmatched(int(block.lines[row]), place + reason))
+
+    def _add(self, stay: Stay, flush: float) -> None:
+        whole = stay.readings()
+        if stay.interval < 0:
+            self._problem(whole, 0, f"no record ends shortly before the stay on {stay.side} at {shown(stay.start)}")
+            return
+        self._matched += 1
+        block = whole[int(np.searchsorted(whole.times, flush - 1e-4)) :]
+        if not len(block.times):
+            self._problem(
+                whole, 0, f"the stay on {stay.side} at {shown(stay.start)} ends within the flush of {flush:g} s"
+            )
+        levels = {}
+        for (gas, unit), values, possible in zip(
+            self._series.units.items(), block.values, self._possible(block), strict=True
+        ):
+            if not possible.all():
+                if len(wrong := np.flatnonzero(~possible & ~np.isnan(values))):
+                    if not self._impossible[gas]:
+                        self._problem(block, wrong[0], why_impossible(values[wrong[0]], gas, unit))
+                    self._impossible[gas] += len(wrong)
+                values = values[possible]
+            if len(values):
+                levels[gas] = level(values)
+        deadline = float(self._intervals.deadlines[stay.interval])
+        # A valve may follow the interval's end a little late, but most of a stay must lie before it.
+        straddling = stay.last - deadline > min(self._intervals.slack, deadline - stay.start)
+        self._overruns += [deadline - stay.start] * straddling
+        flags = ("alarm",) * bool(block.alarms.any()) + ("straddling",) * straddling
+        seconds = float(np.ptp(whole.times)) * (1 + 1 / max(1, len(whole.times) - 1))
+        summary = _Summary(int(whole.lines[0]), seconds, stay.planned, levels, flags)
+        self._found[stay.interval][stay.side].append(summary)
+
+    def _rows(self) -> Iterator[Analysis]:
+        by_side: dict[Side, list[_Summary]] = defaultdict(list)
+        for side, stays in (item for sides in self._found.values() for item in sides.items()):
+            by_side[side] += stays
+        usual = {}
+        for side, stays in by_side.items():
+            peers = stays if len(stays) > 1 else list(chain(*by_side.values()))
+            counts = {gas: [s.levels[gas].count for s in stays if gas in s.levels] or [0] for gas in self._series.units}
+            length = statistics.median_high(stay.seconds for stay in peers)
+            usual[side] = length, {gas: statistics.median_high(each) for gas, each in counts.items()}
+        while self._found:
+            sides = self._found.pop(interval := next(iter(self._found)))
+            record = self._intervals.records[interval]
+            pooled = {
+                (side, gas): _pooled(levels)
+                for side, stays in sides.items()
+                for gas in self._series.units
+                if (levels := [stay.levels[gas] for stay in stays if gas in stay.levels])
+            }
+            for side, stays in sides.items():
+                length, counts = usual[side]
+                flags = {flag for stay in stays for flag in stay.flags}
+                if any(stay.levels and stay.seconds < _SHORT * (stay.planned or length) for stay in stays):
+                    flags.add("short-stay")
+                readings = []
+                for gas in (gas for gas in self._series.units if (side, gas) in pooled):
+                    own = pooled[side, gas]
+                    contrast = abs(pooled.get(("up", gas), own).mean - pooled.get(("down", gas), own).mean)
+                    doubts = ("unsettled",) * (own.drift > max(_UNSETTLED * contrast, 1e-6 * abs(own.mean)))
+                    doubts += ("short-stay",) * (2 * own.count < counts[gas] and "short-stay" not in flags)
+                    readings.append(Reading(gas, side, own.mean, self._precision(gas, own), doubts))
+                if readings:
+                    yield Analysis(
+                        line=stays[0].line,
+                        readings=tuple(readings),
+                        id=record.id,
+                        serial=record.serial,
+                        start=in_utc(record.start),
+                        flags=tuple(sorted(flags)),
+                    )
+
+    def _precision(self, gas: str, found: Level) -> float | None:
+        given = given_precision(self._options.precisions, gas, self._series.units[gas], found.mean)
+        return given if math.isnan(found.error) else max(found.error, given or 0.0)
+
+    def _why_nothing(self, stays: Stays) -> str:
+        series, intervals = self._series, self._intervals
+        if math.isnan(stays.first):
+            return "no line has a time that can be read"
+        if self._matched:
+            return (
+                f"no reading is left; line {self._problems[-1].line}: {self._problems[-1].reason}"
+                if self._problems
+                else "it holds no concentrations"
+            )
+        if series.port_column and not self._problems:
+            seen = ", ".join(sorted(filter(None, series.ports))[:12]) or "nothing"
+            return (
+                f"{series.port_column} holds {seen}, and none of that is known as a reservoir; "
+                "give --ports such as 1=up,2=down, or --port-column, or --schedule"
+            )
+        return (
+            f"it runs from {shown(stays.first)} to {shown(stays.last)}, and no stay follows one of the records, "
+            f"which end from {shown(intervals.ends[0])} to {shown(intervals.ends[-1])}; check --timezone"
+        )
+
+    def _report(self) -> None:
+        series, ports = self._series, self._options.ports
+        if others := sorted(port for port in series.ports if port and not reservoir_at(port, ports)):
+            self._notes.append(f"ports that are no reservoir: {', '.join(others[:12])}")
+        doubts = [
+            f"{count} of its lines {reason}, and are left out" for reason, count in series.losses.items() if count
+        ]
+        doubts += [
+            f"{count} readings of {gas} are impossible, and are left out" for gas, count in self._impossible.items()
+        ]
+        if series.port_column:
+            doubts += [
+                f"{series.port_column} is never {port}, which --ports names"
+                for port in ports
+                if port not in series.ports
+            ]
+        if self._overruns:
+            doubts.append(
+                f"{len(self._overruns)} of {self._matched} stays straddle the end of an interval, typically starting "
+                f"{statistics.median(self._overruns):.0f} s before it. The analyzer's clock may disagree with the "
+                "board's, so that reservoirs go to the wrong interval; --clock-offset adds seconds to its times"
+            )
+        for doubt in doubts:
+            warn(f"{series.name}: {doubt}")
+        self._notes += doubts
+
+
+def _pooled(levels: Sequence[Level]) -> Level:
+    """All the readings of several stays."""
+    count = sum(each.count for each in levels)
+    mean = sum(each.count * each.mean for each in levels) / count
+    error = math.hypot(*(each.count * each.error for each in levels)) / count
+    if len(levels) > 1 and math.isnan(error):
+        error = statistics.stdev(each.mean for each in levels) / math.sqrt(len(levels))
+    return Level(count, mean, error, sum(each.count * each.drift for each in levels) / count)

@@ -1,0 +1,86 @@
+"""Checks on concentrations that would otherwise give a wrong flux without a word."""
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qea.errors import InputError, warn
+from qea.fluxes.air import DRY_AIR
+from qea.fluxes.lab.analysis import Concentrations
+from qea.fluxes.lab.gases import Unit
+from qea.tables.concentrations import MOLAR_MASS
+from qea.tables.numbers import FILL_VALUES, SMALL_FILL_VALUES
+
+# Mole fractions that outdoor air can have. Each range is under a thousandfold, so ppm taken for ppb falls outside it.
+_RANGES = {"co2": (5e-5, 2e-2), "ch4": (5e-7, 4e-4), "n2o": (1e-7, 5e-5), "h2o": (-1e-3, 0.12)}
+_AIR_MOL_M3 = 41.0
+_NINES = (9999.0, 9999.9, 9999.99, 99999.0, 99999.9, 999999.0)  # what is written for a value that is out of range
+_FILLS = np.array([*FILL_VALUES, *SMALL_FILL_VALUES])
+_DILUTION = 0.01  # of the flux
+
+
+def _limits(gas: str, unit: Unit | None) -> tuple[float, float]:
+    """In `unit`. Noise takes a trace gas below zero, so only the abundant ones have a lower limit."""
+    if unit is None or gas not in _RANGES:
+        low = math.ulp(0.0) if gas in _RANGES and gas != "h2o" else -1e30
+        return low, 1 / unit.factor if unit and unit.kind == "fraction" else 1e30
+    mass = MOLAR_MASS[gas]
+    whole = {"fraction": 1, "mass fraction": mass / DRY_AIR, "moles": _AIR_MOL_M3, "mass": _AIR_MOL_M3 * mass}
+    low, high = (limit * whole[unit.kind] / unit.factor for limit in _RANGES[gas])
+    return low, high
+
+
+def is_possible(values: NDArray[np.float64], gas: str, unit: Unit | None) -> NDArray[Any]:
+    low, high = _limits(gas, unit)
+    possible = (values >= low) & (values <= high)
+    if low < 0 and (values < 0).any():
+        possible &= ~np.isin(values, _FILLS)
+    if gas != "h2o" and (values >= _NINES[0]).any():  # 9999 ppm of water is ordinary
+        possible &= ~np.isin(values, _NINES)
+    return possible
+
+
+def why_impossible(value: float, gas: str, unit: Unit | None) -> str:
+    if value <= 0 or value in _NINES or unit is None:
+        return f"{value:g} is no possible concentration of {gas}, and is taken as missing"
+    low, high = _limits(gas, unit)
+    return (
+        f"{value:g} {unit.name} of {gas} is outside the {max(low, 0):g} to {high:g} that air can hold; check the unit"
+    )
+
+
+def check_gases(source: str, units: Mapping[str, Unit | None], wet: Collection[str]) -> None:
+    water = units.get("h2o")
+    if wet and not (water and water.kind == "fraction"):
+        raise InputError(f"{source}: drying {min(wet)} takes the reservoirs' H2O as a mole fraction")
+    for gas, unit in units.items():
+        if unit is None:
+            warn(f"{gas} has no known unit, so its flux is that unit times m/s; give --unit {gas}=ppm or the like")
+
+
+def check_moisture(table: Concentrations, unstated: Collection[str]) -> None:
+    """Warn if it matters to a flux that nothing says whether its gas is of moist or of dry air."""
+    water = table.units.get("h2o")
+    gases = [gas for gas in unstated if gas != "h2o" and (unit := table.units[gas]) and unit.kind == "fraction"]
+    if not (gases and water and water.kind == "fraction"):
+        return
+    found: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for reading in (reading for row in table.rows for reading in row.readings):
+        found[reading.gas, reading.side].append(reading.value)
+
+    def contrast(gas: str) -> float:
+        pairs = zip(found[gas, "up"], found[gas, "down"], strict=False)
+        return statistics.median([abs(up - down) for up, down in pairs] or [0.0])
+
+    for gas in gases:
+        dilution = statistics.median(found[gas, "up"] or [0.0]) * contrast("h2o") * water.factor
+        if dilution > _DILUTION * contrast(gas) > 0:
+            warn(
+                f"{table.source}: nothing says whether {gas} is of moist or dry air, and it is taken as dry. If it is "
+                f"moist, its fluxes are about {dilution / contrast(gas):.0%} off; give --wet or --dry"
+            )

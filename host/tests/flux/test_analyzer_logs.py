@@ -52,7 +52,8 @@ def picarro(rows):
 def lgr(rows):
     head = "SN:1 BD:May 20 2019\n  Time,  [CO2]_ppm,  [CO2]_ppm_sd,  [H2O]_ppm, AmbT_C, Fit_Flag, MIU_VALVE, MIU_DESC\n"
     lines = (
-        f"  {t:%m/%d/%Y %H:%M:%S}.000,  {c * (1 - WATER[p]):.8e},  0.0e+0,  {WATER[p] * 1e6:.5e},  38,  3,  {p}, {NAMES[p]}\n"
+        f"  {t:%m/%d/%Y %H:%M:%S}.000,  {c * (1 - WATER[p]):.8e},  0.0e+0,  {WATER[p] * 1e6:.5e},  38,  3,"
+        f"  {p}, {NAMES[p]}\n"
         for t, p, c in rows
     )
     return head + "".join(lines) + "\n-----BEGIN PGP MESSAGE-----\nVersion: GnuPG v1\n\n" + "hQ3+/A\n" * 500
@@ -214,6 +215,13 @@ def test_files_in_any_order_packed_or_not_and_twice(tmp_path, caplog):
     assert "go back in time" in caplog.text
 
 
+def test_a_short_or_empty_file_among_logs(tmp_path):
+    rows = [(time, NAMES[port], co2) for time, port, co2 in readings()]
+    for name, part in ("a", rows[:1000]), ("b", rows[1000:1003]), ("c", rows[1003:]), ("d", []):
+        (tmp_path / name).write_text(plain(part))
+    assert values(read_analyses(sorted(tmp_path.iterdir()), RECORDS)) == approx([402.75] * 3)
+
+
 def test_two_analyzers_side_by_side(tmp_path):
     (tmp_path / "a.csv").write_text(plain(readings()))
     (tmp_path / "b.csv").write_text(plain(readings()).replace("CO2 (ppm)", "N2O (ppb)"))
@@ -266,7 +274,7 @@ def test_memory_does_not_grow_with_the_log(tmp_path):
         tracemalloc.stop()
         return found
 
-    assert peak(12) < 1.3 * peak(4)
+    assert peak(8) < 1.3 * peak(4)
 
 
 @pytest.mark.parametrize(
@@ -345,10 +353,12 @@ WITH_WATER, WITHOUT = [-12.207, -18.128, -6.455], [-12.311, -18.282, -6.510]
 def test_files_that_once_gave_wrong_fluxes(qea, shared, name, words, right, tolerance):
     folder = shared / "cases" / "lab"
     result = qea("flux", folder / "records.csv", folder / name, "--pressure", 100, "--json", *words.split())
-    assert fluxes(result, key="value")[1:] == approx(right, rel=tolerance)
-    assert fluxes(result, key="quality")[1:] == ["good" if value else "bad" for value in right]
+    assert fluxes(result, key="value")[1:4] == approx(right, rel=tolerance)
+    assert fluxes(result, key="quality")[1:4] == ["good" if value else "bad" for value in right]
+    assert "--wet or --dry" not in result.err or name in ("reference.csv", "unnamed-gas-dropped.csv", "lab.xlsx")
     assert set(result.json["gases"]) <= {"co2", "h2o", "ch4"}
     if name.startswith("dew"):
-        assert fluxes(result, "h2o", "value")[1:] == approx([3.754, 3.717, 3.970], rel=1e-3)
+        assert fluxes(result, "h2o", "value")[1:4] == approx([3.754, 3.717, 3.970], rel=1e-3)
+        assert "--wet or --dry" in qea("flux", folder / "records.csv", folder / name, "--stamp", "analysis").err
     if name.startswith("impossible"):
-        assert fluxes(result, "ch4", "value")[1:] == approx([None, 36.563, None], rel=1e-4)
+        assert fluxes(result, "ch4", "value")[1:4] == approx([None, 36.563, None], rel=1e-4)

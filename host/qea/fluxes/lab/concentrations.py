@@ -108,7 +108,7 @@ class _Reader:
 
     def _find_units(self) -> None:
         """Each gas takes the first unit that is given for it."""
-        options, dry = self._options, set()
+        options, dry = self._options, set[str]()
         for cells in self._rows:
             for column in self._layout.all("value"):
                 if (column.side or side_of(self._layout.cell(cells, "side"))) and cells[column.index]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,9 +14,10 @@ from qea.fluxes.lab.files import LabFile, lab_files
 from qea.fluxes.lab.gases import Unit
 from qea.fluxes.lab.logs.head import read_head
 from qea.fluxes.lab.logs.reservoirs import read_logs
-from qea.fluxes.lab.logs.series import Log, as_log
+from qea.fluxes.lab.logs.series import Log, as_log, is_log
 from qea.fluxes.lab.logs.stays import Intervals
 from qea.logbook.record import Record
+from qea.tables.cells import NotARecording
 
 _MAX_WARNINGS = 5
 
@@ -26,23 +27,20 @@ def read_analyses(
 ) -> Concentrations:
     """Laboratory tables and analyzers' logs, from files, folders and globs. A log is cut at the records' ends.
 
-    A file that was not named by itself, and holds no concentrations, is passed over with a warning.
+    A file that cannot be read as either is passed over with a warning, if it is in a folder or among logs.
     """
     options = options or LabOptions()
     if not records:
         raise InputError("there are no records; `qea log` fetches them from the board")
     parts: list[Concentrations] = []
-    analyzers: dict[frozenset[tuple[str, str, bool | None]], list[Log]] = defaultdict(list)
     refused: list[str] = []
     with ExitStack() as stack:
-        for file in lab_files(paths, stack):
+        analyzers, others = _sorted_out(lab_files(paths, stack), options)
+        for file in others:
             try:
-                if log := _log(file, options):
-                    analyzers[frozenset((c.gas, c.unit, c.wet) for c in log.head.gases)].append(log)
-                else:
-                    parts.append(read_lab_table(file, options))
+                parts.append(read_lab_table(file, options))
             except InputError as error:
-                if file.source.named:
+                if file.source.named and not analyzers:
                     raise
                 refused.append(str(error))
         if options.of_log and parts and not analyzers:
@@ -50,7 +48,7 @@ def read_analyses(
                 f"{parts[0].source}: --ports, --port-column, --schedule and --flush are for a log, "
                 "which has a time and a gas on each line"
             )
-        for logs in analyzers.values():
+        for logs in analyzers:
             parts.append(read_logs(_name([log.file.name for log in logs]), logs, Intervals(records), options))
     if not parts:
         raise InputError(refused[0] if refused else f"{paths[0]}: no files in it")
@@ -63,10 +61,21 @@ def read_analyses(
     return replace(table, notes=(*table.notes, *(f"passed over {reason}" for reason in refused)))
 
 
-def _log(file: LabFile, options: LabOptions) -> Log | None:
-    with file.lines(options.encoding) as lines:
-        head, _ = read_head(lines, options)
-    return head and as_log(file, head, options)
+def _sorted_out(files: Sequence[LabFile], options: LabOptions) -> tuple[list[list[Log]], list[LabFile]]:
+    """Each analyzer's logs, and the other files. One that is too short to tell is a log if it has a log's columns."""
+    candidates, headers = [], set()
+    for file in files:
+        with suppress(NotARecording), file.lines(options.encoding) as lines:
+            if head := read_head(lines, options)[0]:
+                candidates.append(as_log(file, head, options))
+                if tuple(head.layout.names) not in headers and is_log(head, options):
+                    headers.add(tuple(head.layout.names))
+    analyzers = defaultdict(list)
+    for log in candidates:
+        if tuple(log.head.layout.names) in headers:
+            analyzers[frozenset((column.gas, column.unit, column.wet) for column in log.head.gases)].append(log)
+    logged = {log.file for logs in analyzers.values() for log in logs}
+    return list(analyzers.values()), [file for file in files if file not in logged]
 
 
 def _name(names: Sequence[str]) -> str:

@@ -13,7 +13,7 @@ from qea.tables.zones import in_utc, parse_zone, standard_time
 
 _ID = re.compile(r"#?(\d{1,9})(?:[.,]0*)?")
 _CLOCK = re.compile(r"(?i)\d\d?[:h]\d\d")
-_HAS_CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d{8}[t_ ]?\d{4}|^\d{5}[.,]\d|^\d{10}")
+_HAS_CLOCK = re.compile(r"(?i)\d[:h]\d\d|\d[t_ ]\d\d[-._]?\d\d[-._]?\d\d|\d{8}[t_ ]?\d{4}|^\d{5}[.,]\d|^\d{10}")
 _DATE = re.compile(r"(?i)\d[-/.]\d+[-/.]\d|[a-z]{3}.*\d{4}|\d[- ][a-z]{3}|^\d{8}|^\d{5}([.,]\d+)?$")
 
 _Rows = Sequence[Sequence[str]]

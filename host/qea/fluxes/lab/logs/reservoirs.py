@@ -152,9 +152,9 @@ class _Reader:
         usual = {}
         for side, stays in by_side.items():
             peers = stays if len(stays) > 1 else list(chain(*by_side.values()))
-            counts = {gas: [s.levels[gas].count for s in stays if gas in s.levels] or [0] for gas in self._series.units}
+            sizes = {gas: [s.levels[gas].count for s in stays if gas in s.levels] or [0] for gas in self._series.units}
             length = statistics.median_high(stay.seconds for stay in peers)
-            usual[side] = length, {gas: statistics.median_high(each) for gas, each in counts.items()}
+            usual[side] = length, {gas: statistics.median_high(each) for gas, each in sizes.items()}
         while self._found:
             sides = self._found.pop(interval := next(iter(self._found)))
             record = self._intervals.records[interval]

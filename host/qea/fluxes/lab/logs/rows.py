@@ -125,7 +125,7 @@ def _single_blanks(chunk: bytes) -> bytes:
     text = np.frombuffer(chunk.replace(b"\t", b" "), np.uint8)
     keep = text != ord(" ")
     keep[:-1] |= text[1:] > ord(" ")
-    return text[keep].tobytes().replace(b"\n ", b"\n").lstrip(b" ")
+    return bytes(text[keep].data).replace(b"\n ", b"\n").lstrip(b" ")
 
 
 def _to_texts(array: Any) -> Texts:

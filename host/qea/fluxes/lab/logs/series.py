@@ -16,6 +16,7 @@ from qea.errors import InputError, warn
 from qea.fluxes.lab.arrangement import LabOptions
 from qea.fluxes.lab.files import LabFile
 from qea.fluxes.lab.gases import Unit, gas_name, parse_unit
+from qea.fluxes.lab.headings import read_heading
 from qea.fluxes.lab.logs.head import Head, read_head
 from qea.fluxes.lab.logs.ports import port_name, reservoir_at
 from qea.fluxes.lab.logs.rows import LINE, Columns, LogRows
@@ -61,20 +62,26 @@ class Block:
         return Block(self.file, self.lines[rows], self.times[rows], values, self.alarms[rows], self.ports[rows])
 
 
-def as_log(file: LabFile, head: Head, options: LabOptions) -> Log | None:
-    """The file as a log: if an option or its maker says that it is one, or if it reads each port many times over."""
-    ports = _port_columns(head, options)
-    if not options.of_log:
-        if options.stamp in ("start", "end") or options.join == "id":
-            return None
-        if not head.maker:
-            steps = np.diff(_sample_times(head, options.date_order or proven_order(_open_dates(head)) or "dmy"))
-            cells = head.sample(head.layout.names.index(next(iter(ports)))) if ports else []
-            switches = sum(a != b for a, b in pairwise(cells))
-            if len(steps) < 9 or not 0 < np.percentile(abs(steps), 90) <= 60 or 3 * switches > len(steps):
-                return None
+def is_log(head: Head, options: LabOptions) -> bool:
+    """Whether an option or the file's maker says so, or else whether it reads each port many times over."""
+    if options.of_log or options.stamp in ("start", "end") or options.join == "id":
+        return options.of_log
+    if head.maker:
+        return True
+    names, rows = head.layout.names, len(head.layout.sample)
+    ids = [at for at, name in enumerate(names) if (column := read_heading(at, name)) and column.role == "id"]
+    if rows < 10 or any(len(set(head.sample(at))) < rows for at in ids):  # a logger's count of lines never repeats
+        return False
+    steps = np.diff(_sample_times(head, options.date_order or proven_order(_open_dates(head)) or "dmy"))
+    ports = [head.sample(names.index(name)) for name in _port_columns(head, options)][:1]
+    switches = sum(a != b for cells in ports for a, b in pairwise(cells))
+    return bool(0 < np.percentile(abs(steps), 90) <= 60) and 3 * switches < rows
+
+
+def as_log(file: LabFile, head: Head, options: LabOptions) -> Log:
     sample = head.layout.sample
-    return Log(file, replace(head, layout=replace(head.layout, sample=[*sample[:2], sample[-1]])), ports)
+    short = replace(head, layout=replace(head.layout, sample=[*sample[:2], sample[-1]]))
+    return Log(file, short, _port_columns(head, options))
 
 
 def _port_columns(head: Head, options: LabOptions) -> dict[str, frozenset[str]]:
@@ -169,8 +176,11 @@ class Series:
                 texts = {*head.clock.texts, *head.alarms, *([] if port is None else [port])}
                 decimal = self._options.decimal or decimal_mark(cell for at in numbers for cell in head.sample(at))
                 rows = LogRows(lines, head.layout, numbers, texts - numbers, decimal or ".")
-                for columns in rows.read(chain([body], lines)):
-                    if len((block := self._in_order(self._block(log.file.name, head, columns, port))).times):
+                blocks = (self._block(log.file.name, head, it, port) for it in rows.read(chain([body], lines)))
+                if np.mean(np.append(np.diff(_sample_times(head, self._order)) < 0, False)) > 0.5:
+                    blocks = (block[::-1] for block in reversed(list(blocks)))  # the newest line is on top
+                for block in map(self._in_order, blocks):
+                    if len(block.times):
                         yield block
                 self.losses["have too few or too many cells"] += rows.damaged
                 if lines.stream.damage:
@@ -197,8 +207,6 @@ class Series:
             block = block[~unread]
         steps = np.diff(block.times, prepend=self._latest)
         if (steps < 0).any():
-            if 2 * np.count_nonzero(steps < 0) > len(steps):
-                block = block[::-1]
             times = block.times.copy()
             # One damaged stamp in the future must not make all later lines look old.
             times[:-1][(times[:-1] > times[1:]) & (np.append(self._latest, times[:-2]) <= times[1:])] = -math.inf

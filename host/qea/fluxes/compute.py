@@ -4,25 +4,28 @@ import itertools
 import math
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import timedelta
+from dataclasses import dataclass, field, replace
+from datetime import UTC, timedelta
 from typing import Literal, get_args
 
 from qea.errors import InputError, warn
 from qea.fluxes import air
 from qea.fluxes.flags import FLAGS, HeatTest, Quality, heat_test, quality, record_flags
-from qea.fluxes.join import join, nominal_length
-from qea.fluxes.lab.analysis import Analysis, Concentrations, Unmatched
+from qea.fluxes.join import join, nominal_length, whole_lengths
+from qea.fluxes.lab.analysis import Analysis, Concentrations, Trace, Unmatched
 from qea.fluxes.lab.gases import Unit, flux_unit
-from qea.fluxes.reservoirs import ReservoirAir, Sample, gather
+from qea.fluxes.reservoirs import ReservoirAir, gather
 from qea.logbook.record import Record
 from qea.method import Reservoirs
-from qea.method.alpha import AlphaChoice, estimate_alpha, flux_from_mean
+from qea.method.alpha import Alpha, AlphaChoice, estimate_alpha, flux_from_mean, mean_from_vent
 from qea.tables.zones import in_utc
 
 Choice = Literal[AlphaChoice, "mean"]
 CHOICES: tuple[Choice, ...] = get_args(Choice)
+ALPHAS = ("auto", *CHOICES)
+"""What `--alpha` takes. `auto` is `mean` wherever a gas has a vent or mean concentration, and `ts` elsewhere."""
 
+_ESTIMATED: tuple[AlphaChoice, ...] = get_args(AlphaChoice)
 _BY_FRACTION = ("fraction", "mass fraction")
 
 
@@ -30,7 +33,7 @@ _BY_FRACTION = ("fraction", "mass fraction")
 class FluxOptions:
     """What the user says about the site and the method."""
 
-    alpha: Choice = "ts"
+    alpha: Choice | Literal["auto"] = "auto"
     pressure_kpa: float | None = None
     """For intervals whose rows give none."""
     temperature_c: float | None = None
@@ -63,6 +66,11 @@ class GasFlux:
     """`value` under each choice of alpha."""
     quality: Quality
     flags: tuple[str, ...]
+    c_vent: float = math.nan
+    c_mean: float = math.nan
+    """Of all the interval's air: from the three reservoirs, or else as it was measured separately."""
+    alpha_source: str = ""
+    """`vent` or `mean` where that concentration took alpha's place, and otherwise what alpha was taken from."""
 
 
 @dataclass(frozen=True)
@@ -78,37 +86,63 @@ class IntervalFlux:
     pressure_kpa: float
     temperature_c: float
     flux: Mapping[str, GasFlux]
+    length: timedelta | None = None
+    """Of a whole interval at the time, where that is known."""
 
 
 @dataclass(frozen=True)
 class Fluxes:
     """Every record's fluxes, in the records' order."""
 
-    alpha: Choice
+    alpha: Choice | Literal["auto"]
     length: timedelta
-    """Of a whole interval."""
+    """Of a whole interval, as most of the records have it."""
     gases: Mapping[str, Gas]
     intervals: tuple[IntervalFlux, ...]
     unmatched: tuple[Unmatched, ...]
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """This and the rest are as in `Concentrations`."""
+    passed_over: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    trace: Trace | None = None
+
+    def by_board(self) -> dict[str, list[IntervalFlux]]:
+        """The intervals by their board's serial number. Two boards never make one series."""
+        boards: dict[str, list[IntervalFlux]] = {}
+        for each in self.intervals:
+            boards.setdefault(each.record.serial, []).append(each)
+        return boards
 
 
 def compute_fluxes(records: Iterable[Record], table: Concentrations, options: FluxOptions | None = None) -> Fluxes:
     """Join the two, and apply the flux equations to each interval."""
     options = options or FluxOptions()
-    records = [replace(record, start=in_utc(record.start), end=in_utc(record.end)) for record in records]
+    records = [_in_utc(record) for record in records]
     if not records:
         raise InputError("there are no records; `qea log` fetches them from the board")
     rows, unmatched = join(records, table)
     if options.pressure_kpa is None:
         options = replace(options, pressure_kpa=_usual_pressure(table))
-    length = nominal_length(records)
-    intervals = tuple(_interval(record, rows.get(record, []), table, options, length) for record in records)
+    with_mean = {reading.gas for row in table.rows for reading in row.readings if reading.side in ("vent", "mean")}
+    intervals = tuple(
+        _interval(record, rows.get(record, []), table, options, length, with_mean)
+        for record, length in zip(records, whole_lengths(records), strict=True)
+    )
     gases = {}
     for gas, unit in table.units.items():
         converted = flux_unit(gas, unit)
         gases[gas] = Gas(unit.name if unit else None, converted[0] if converted else None)
-        _check_swaps(intervals, gas, options)
-    return Fluxes(options.alpha, length, gases, intervals, tuple(unmatched))
+    read = table.columns, table.passed_over, table.notes, table.trace
+    result = Fluxes(options.alpha, nominal_length(records), gases, intervals, tuple(unmatched), *read)
+    for series, gas in itertools.product(result.by_board().values(), gases):
+        _check_swaps(series, gas, options)
+    return result
+
+
+def _in_utc(record: Record) -> Record:
+    if record.start.tzinfo is record.end.tzinfo is UTC:
+        return record
+    return replace(record, start=in_utc(record.start), end=in_utc(record.end))
 
 
 def _usual_pressure(table: Concentrations) -> float:
@@ -120,7 +154,12 @@ def _usual_pressure(table: Concentrations) -> float:
 
 
 def _interval(
-    record: Record, rows: Sequence[Analysis], table: Concentrations, options: FluxOptions, length: timedelta
+    record: Record,
+    rows: Sequence[Analysis],
+    table: Concentrations,
+    options: FluxOptions,
+    length: timedelta,
+    with_mean: set[str],
 ) -> IntervalFlux:
     samples = gather(rows, table, record.swap and options.labels == "channel")
     kpa = _mean([row.pressure_kpa for row in rows], options.pressure_kpa)
@@ -128,23 +167,28 @@ def _interval(
     if math.isnan(celsius) and record.mean_ts is not None and record.mean_ts > -100:
         celsius = air.air_temperature(record.mean_ts, samples.vapour)
     found = record.statistics()
-    estimates = {choice: estimate_alpha(found, choice) for choice in get_args(AlphaChoice)}
-    alphas = {choice: estimate.value for choice, estimate in estimates.items()}
-    flags = record_flags(record, length)
-    alpha, source, correction = math.nan, "mean", math.nan
-    if options.alpha != "mean":
-        alpha, source = estimates[options.alpha].value, estimates[options.alpha].source
-        unit_step = Reservoirs(1.0, record.n, record.n_up, record.n_down, 1.0, 0.0)
-        correction = unit_step.flux(alpha) / unit_step.uncorrected_flux()
-        if "empty-reservoir" not in flags:
-            flags += ["alpha-fallback"] * ((options.alpha, source) == ("ts", "w"))
-            flags += ["no-alpha"] if not 0.5 < correction < 2 else ["large-correction"] * (abs(correction - 1) > 0.2)
+    alphas = {choice: estimate_alpha(found, choice) for choice in _ESTIMATED}
+    estimate = alphas["ts" if options.alpha == "auto" or options.alpha == "mean" else options.alpha]
+    unit_step = Reservoirs(1.0, record.n, record.n_up, record.n_down, 1.0, 0.0)
+    correction = unit_step.flux(estimate.value) / unit_step.uncorrected_flux()
+    flags, of_alpha = record_flags(record, length), []
+    if "empty-reservoir" not in flags:
+        of_alpha += ["alpha-fallback"] * (options.alpha in ("auto", "ts") and estimate.source == "w")
+        of_alpha += ["no-alpha"] if not 0.5 < correction < 2 else ["large-correction"] * (abs(correction - 1) > 0.2)
     density = air.dry_density(kpa, celsius, samples.vapour)
-    flux = {
-        gas: _gas_flux(record, samples, gas, _scale(gas, unit, density), alphas, options.alpha, flags)
-        for gas, unit in table.units.items()
-    }
-    return IntervalFlux(record, alpha, source, correction, heat_test(record), kpa, celsius, flux)
+    flux = {}
+    for gas, unit in table.units.items():
+        chosen, own = options.alpha, []
+        if chosen == "auto":
+            chosen = "mean" if math.isfinite(samples.third(gas)[1].value) else "ts"
+            own = ["two-reservoirs"] * (chosen == "ts" and gas in with_mean and samples.has_both(gas))
+        own += flags if chosen == "mean" else flags + of_alpha
+        flux[gas] = _gas_flux(record, samples, gas, _scale(gas, unit, density), alphas, chosen, own)
+    sources = {each.alpha_source for gas, each in flux.items() if samples.has_both(gas)}
+    alpha, source = estimate.value, str(estimate.source)
+    if options.alpha == "mean" or (sources and sources <= {"vent", "mean"}):
+        alpha, source, correction = math.nan, "vent" if sources == {"vent"} else "mean", math.nan
+    return IntervalFlux(record, alpha, source, correction, heat_test(record), kpa, celsius, flux, length)
 
 
 def _mean(values: Sequence[float | None], default: float | None) -> float:
@@ -166,32 +210,41 @@ def _gas_flux(
     samples: ReservoirAir,
     gas: str,
     scale: float,
-    alphas: Mapping[Choice, float],
+    alphas: Mapping[AlphaChoice, Alpha],
     chosen: Choice,
     flags: Sequence[str],
 ) -> GasFlux:
-    up, down, mean = samples.of(gas)
+    up, down = samples.sample(gas, "up"), samples.sample(gas, "down")
+    side, third = samples.third(gas)
     # With no threshold every sample is collected, so the reservoirs give the mean themselves and F1 is exact.
-    own_mean = math.isnan(mean.value) and record.threshold == 0
+    own_mean = math.isnan(third.value) and record.threshold == 0
 
-    def kinematic(choice: Choice, c_up: float, c_down: float, c_mean: float) -> float:
-        reservoirs = Reservoirs(record.full_scale, record.n, record.n_up, record.n_down, c_up, c_down)
+    def filled(c_up: float, c_down: float) -> Reservoirs:
+        return Reservoirs(record.full_scale, record.n, record.n_up, record.n_down, c_up, c_down)
+
+    def mean(reservoirs: Reservoirs, c_third: float) -> float:
+        return mean_from_vent(reservoirs, c_third, record.rejected) if side == "vent" else c_third
+
+    def kinematic(choice: Choice, reservoirs: Reservoirs, c_third: float) -> float:
         if choice != "mean":
-            return reservoirs.flux(alphas[choice])
-        return reservoirs.uncorrected_flux() if own_mean else flux_from_mean(reservoirs, c_mean)
+            return reservoirs.flux(alphas[choice].value)
+        return reservoirs.uncorrected_flux() if own_mean else flux_from_mean(reservoirs, mean(reservoirs, c_third))
 
-    fluxes = {choice: kinematic(choice, up.value, down.value, mean.value) for choice in CHOICES}
-    used: tuple[Sample, ...] = (up, down, mean) if chosen == "mean" and not own_mean else (up, down)
+    found = filled(up.value, down.value)
+    fluxes = {choice: kinematic(choice, found, third.value) for choice in CHOICES}
+    used = (up, down, third) if chosen == "mean" and not own_mean else (up, down)
     # The flux is linear in the concentrations, so the flux of one error alone is that error's share.
-    errors = [[sample.precision if i == j else 0.0 for j in range(3)] for i, sample in enumerate(used)]
-    spread = math.hypot(*(kinematic(chosen, *error) for error in errors))
+    errors = [(up.precision, 0.0, 0.0), (0.0, down.precision, 0.0), (0.0, 0.0, third.precision)][: len(used)]
+    spread = math.hypot(*(kinematic(chosen, filled(e_up, e_down), e_third) for e_up, e_down, e_third in errors))
     raised = {
         "below-precision": abs(fluxes[chosen]) < 2 * spread,
         "repeated": any(sample.repeated for sample in used),
+        "odd-mean": len(used) == 3 and _is_other_air(third.value, up.value, down.value),
         "no-concentration": any(math.isnan(sample.value) for sample in used),
         "no-temperature": math.isnan(scale) and math.isfinite(fluxes[chosen]),
     }
-    all_flags = tuple(flag for flag in FLAGS if flag in flags or raised.get(flag))
+    holding = {flag for flag, holds in raised.items() if holds}.union(flags, *(sample.flags for sample in used))
+    all_flags = tuple(filter(holding.__contains__, FLAGS))
     return GasFlux(
         value=fluxes[chosen] * scale,
         uncertainty=spread * scale if math.isfinite(fluxes[chosen]) else math.nan,
@@ -201,7 +254,20 @@ def _gas_flux(
         by_alpha={choice: flux * scale for choice, flux in fluxes.items()},
         quality=quality(all_flags),
         flags=all_flags,
+        c_vent=third.value if side == "vent" else math.nan,
+        c_mean=mean(found, third.value),
+        alpha_source=side if chosen == "mean" else alphas[chosen].source,
     )
+
+
+def _is_other_air(c: float, c_up: float, c_down: float) -> bool:
+    """A purge or a calibration gas on the vent's port would pass for a flux.
+
+    The interval's own air lies near the middle of up and down. Where the flux is weak those two nearly meet, so `c`
+    must also be off by 1% of the concentration.
+    """
+    middle = (c_up + c_down) / 2
+    return abs(c - middle) > max(3 * abs(c_up - c_down), 0.01 * abs(middle))
 
 
 def _check_swaps(intervals: Sequence[IntervalFlux], gas: str, options: FluxOptions) -> None:

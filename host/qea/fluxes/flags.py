@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal
 
+from qea.fluxes.lab.analysis import DOUBTS
 from qea.logbook.record import SAMPLING, Record
 from qea.method import Reservoirs
 from qea.method.alpha import flux_from_mean
@@ -14,6 +15,7 @@ Quality = Literal["good", "doubtful", "bad"]
 
 FLAGS: dict[str, tuple[Quality, str]] = {
     "alpha-fallback": ("good", "the heat flux was weak or unknown, so alpha is that of w"),
+    "two-reservoirs": ("good", "this interval lacks the vent or mean concentration that others have, so alpha is used"),
     "below-precision": ("good", "the flux is within two standard deviations of zero"),
     "seeded": ("doubtful", "the quantizer's parameters were not measured in the interval before"),
     "clock-unset": ("doubtful", "the board's clock had not been set"),
@@ -25,9 +27,12 @@ FLAGS: dict[str, tuple[Quality, str]] = {
     "heat-test": ("doubtful", "the heat flux by QEA is far from cov(w, Ts)"),
     "large-correction": ("doubtful", "alpha changes the flux by over 20%"),
     "repeated": ("doubtful", "several rows gave different values for a reservoir, and were averaged"),
+    "odd-mean": ("doubtful", "the vent or mean concentration is far from both reservoirs', as if it were other air"),
+    **{flag: ("doubtful", meaning) for flag, meaning in DOUBTS.items()},
     "mostly-missing": ("bad", "under half of a whole interval was sampled"),
     "saturated": ("bad", "a residual reached its limit"),
     "manual": ("bad", "valves were opened by hand"),
+    "disabled": ("bad", "the enable input kept the valves shut, so no air was collected"),
     "empty-reservoir": ("bad", "a reservoir got no air"),
     "no-alpha": ("bad", "this choice of alpha has no value, or halves, doubles or reverses the flux"),
     "no-concentration": ("bad", "a concentration that the flux needs is missing"),
@@ -59,7 +64,7 @@ def record_flags(record: Record, length: timedelta) -> list[str]:
     raised = {
         "seeded": record.seeded,
         "clock-unset": not record.clock_set,
-        "partial": not record.complete or record.mode not in (SAMPLING, "manual"),
+        "partial": not record.complete,
         "gaps": 0.5 <= record.coverage < 0.9,
         "late": record.late > 0.01 * record.n,
         "few-samples": 0 < fewest < 100,
@@ -69,6 +74,7 @@ def record_flags(record: Record, length: timedelta) -> list[str]:
         "mostly-missing": record.coverage * min(1, (record.end - record.start) / length) < 0.5,
         "saturated": record.saturated,
         "manual": record.mode == "manual",
+        "disabled": record.mode not in (SAMPLING, "manual"),
         "empty-reservoir": fewest == 0,
     }
     return [flag for flag, holds in raised.items() if holds]

@@ -24,6 +24,30 @@ def nominal_length(records: Sequence[Record]) -> timedelta:
     return timedelta(seconds=max(1, round(statistics.median_low(whole) if whole else max(seconds, default=0))))
 
 
+def whole_lengths(records: Sequence[Record]) -> list[timedelta]:
+    """For each record, how long a whole interval was at the time.
+
+    One that was cut short goes by the nearest whole one of its build, which fixes the length, or else of its board.
+    """
+    own = [timedelta(seconds=max(1, round((record.end - record.start).total_seconds()))) for record in records]
+    whole: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for at, record in enumerate(records):
+        if record.complete:
+            whole[record.serial, record.build].append(at)
+            whole[(record.serial,)].append(at)
+    usual = nominal_length(records)
+
+    def length(at: int, record: Record) -> timedelta:
+        if record.complete:
+            return own[at]
+        kin = whole[record.serial, record.build] or whole[(record.serial,)]
+        place = bisect.bisect(kin, at)
+        nearest = min(kin[max(0, place - 1) : place + 1], key=lambda other: abs(other - at), default=None)
+        return usual if nearest is None else own[nearest]
+
+    return [length(at, record) for at, record in enumerate(records)]
+
+
 def slack(length: timedelta) -> timedelta:
     """How far apart two times may be, and still mean the same boundary between intervals of that length."""
     return min(MAX_SLACK, length / 10)
@@ -52,9 +76,9 @@ class _Index:
             self._by_id[record.id].append(record)
         self._timed = sorted((record for record in records if record.clock_set), key=lambda record: record.start)
         self._starts = [record.start for record in self._timed]
-        self._length = nominal_length(records)
-        self._reach = 2 * max(self._length, *(record.end - record.start for record in records)) + MAX_SLACK
-        self._slack = slack(self._length)
+        lengths = whole_lengths(records)
+        self._lengths = {id(record): length for record, length in zip(records, lengths, strict=True)}
+        self._reach = 2 * max(*lengths, *(record.end - record.start for record in records)) + MAX_SLACK
 
     def __str__(self) -> str:
         ids = f"ids {min(self._by_id)} to {max(self._by_id)}"
@@ -87,7 +111,8 @@ class _Index:
             raise _NoMatchError(f"it fits records {names}; give both id and time, or the board's serial")
         record = banked[0]
         if row.start and row.end and record.clock_set:
-            allowed = self._slack + max(timedelta(0), self._length - (record.end - record.start))
+            length = self._lengths[id(record)]
+            allowed = slack(length) + max(timedelta(0), length - (record.end - record.start))
             if abs(row.end - record.end) > allowed:
                 raise _NoMatchError(f"it ends at {_shown(row.end)}, but record {record.id} at {_shown(record.end)}")
         return record
@@ -96,16 +121,29 @@ class _Index:
         """The records that the row's time can mean, by the first rule that finds any."""
         low, high = (bisect.bisect(self._starts, time + sign * self._reach) for sign in (-1, 1))
         near = [record for record in self._timed[low:high] if _on_board(record, row)]
-        slack, length = self._slack, self._length
         if not (row.start or row.end):
-            return [r for r in near if -slack <= time - r.end < length - slack]
-        # How far the time lies inside each record: from the edge that it names, and from the opposite edge.
-        depths = [(r, time - r.start, r.end - time) if row.start else (r, r.end - time, time - r.start) for r in near]
-        at_edge = [r for r, depth, _ in depths if abs(depth) < slack]
-        within = [r for r, depth, rest in depths if depth > timedelta(0) and rest >= slack]
-        # A board that starts at 10:12 fills the reservoirs that the laboratory files under 10:00.
-        cut_short = [r for r, _, rest in depths if abs(rest - length) < slack]
+            return self._ended_last(time, near)
+        at_edge, within, cut_short = [], [], []
+        for record in near:
+            length = self._lengths[id(record)]
+            allowed = slack(length)
+            # How far the time lies inside the record: from the edge that it names, and from the opposite edge.
+            after, before = time - record.start, record.end - time
+            depth, rest = (after, before) if row.start else (before, after)
+            if abs(depth) < allowed:
+                at_edge.append(record)
+            elif depth > timedelta(0) and rest >= allowed:
+                within.append(record)
+            elif abs(rest - length) < allowed:
+                # A board that starts at 10:12 fills the reservoirs that the laboratory files under 10:00.
+                cut_short.append(record)
         return at_edge or within or cut_short
+
+    def _ended_last(self, time: datetime, near: Sequence[Record]) -> list[Record]:
+        """Each board's latest record. Its air lasts while the next interval runs, or else for its own length."""
+        latest = {r.serial: r for r in sorted(near, key=lambda r: r.end) if r.end <= time}
+        running = {(r.serial, r.start) for r in near if r.start <= time < r.end}
+        return [r for r in latest.values() if (r.serial, r.end) in running or time - r.end < self._lengths[id(r)]]
 
 
 def _on_board(record: Record, row: Analysis) -> bool:

@@ -11,7 +11,7 @@ from qea.fluxes.lab.analysis import Analysis, Concentrations, Reading
 from qea.fluxes.lab.headings import Side
 from qea.tables.concentrations import MOLAR_MASS
 
-_OTHER: dict[Side, Side] = {"up": "down", "down": "up", "mean": "mean"}
+_OTHER: dict[Side, Side] = {"up": "down", "down": "up", "vent": "vent", "mean": "mean"}
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,11 @@ class Sample:
     value: float = math.nan
     precision: float = math.nan
     repeated: bool = False
+    flags: frozenset[str] = frozenset()
+    """What the reader of the table or log said against it."""
+
+
+_UNKNOWN = Sample()
 
 
 @dataclass(frozen=True)
@@ -32,27 +37,53 @@ class ReservoirAir:
 
     def of(self, gas: str) -> tuple[Sample, Sample, Sample]:
         """Up, down, and the separately measured mean."""
-        up, down, mean = (self.found.get((gas, side), Sample()) for side in _OTHER)
-        return up, down, mean
+        return self.sample(gas, "up"), self.sample(gas, "down"), self.sample(gas, "mean")
+
+    def sample(self, gas: str, side: Side) -> Sample:
+        return self.found.get((gas, side), _UNKNOWN)
+
+    def has_both(self, gas: str) -> bool:
+        """Whether up and down are known."""
+        return math.isfinite(self.sample(gas, "up").value + self.sample(gas, "down").value)
+
+    def third(self, gas: str) -> tuple[Side, Sample]:
+        """What gives the interval's mean concentration: the vent's air, or else a separate measurement."""
+        vent = self.sample(gas, "vent")
+        return ("vent", vent) if math.isfinite(vent.value) else ("mean", self.sample(gas, "mean"))
 
 
 def gather(rows: Sequence[Analysis], table: Concentrations, swap: bool) -> ReservoirAir:
-    """Combine an interval's rows. With `swap`, the reservoir that is labelled down holds the updrafts."""
+    """Combine an interval's rows. With `swap`, the reservoir labelled down holds the updrafts; the vent never swaps."""
     readings: dict[tuple[str, Side], list[Reading]] = defaultdict(list)
-    for reading in (reading for row in rows for reading in row.readings):
-        readings[reading.gas, _OTHER[reading.side] if swap else reading.side].append(reading)
+    for row in rows:
+        for reading in row.readings:
+            flagged = replace(reading, flags=reading.flags + row.flags) if row.flags else reading
+            readings[reading.gas, _OTHER[reading.side] if swap else reading.side].append(flagged)
     found = {key: _average(repeats) for key, repeats in readings.items()}
-    water = {side: _vapour(sample.value, table) for (gas, side), sample in found.items() if gas == "h2o"}
+    h2o = {side: sample for (gas, side), sample in found.items() if gas == "h2o"}
+    water = {side: _vapour(sample.value, table) for side, sample in h2o.items()}
     for (gas, side), sample in found.items():
         if gas in table.wet:
-            dry = 1 - water.get(side, math.nan)
-            found[gas, side] = replace(sample, value=sample.value / dry, precision=sample.precision / dry)
+            found[gas, side] = _dried(sample, h2o.get(side, _UNKNOWN), table)
     known = [share for share in water.values() if math.isfinite(share)]
     return ReservoirAir(found, statistics.fmean(known) if known else 0.0)
 
 
+def _dried(sample: Sample, h2o: Sample, table: Concentrations) -> Sample:
+    """A mole fraction of moist air as one of dry air. It takes on the error of the H2O, and the doubts about it."""
+    dry = 1 - _vapour(h2o.value, table)
+    shift = sample.value / (1 - _vapour(h2o.value + h2o.precision, table)) - sample.value / dry
+    own = sample.precision / dry
+    precision = own if math.isnan(shift) else own + shift if sample is h2o else math.hypot(own, shift)
+    return Sample(sample.value / dry, precision, sample.repeated, sample.flags | h2o.flags)
+
+
 def _average(repeats: Sequence[Reading]) -> Sample:
     """The precision of a mean of repeats follows from theirs, or from their scatter where that is larger."""
+    flags = frozenset(flag for reading in repeats for flag in reading.flags)
+    if len(repeats) == 1:
+        (only,) = repeats
+        return Sample(only.value, math.nan if only.precision is None else only.precision, False, flags)
     values = [reading.value for reading in repeats]
     if len(set(values)) == 1:  # a row that was pasted twice makes nothing more certain
         values = values[:1]
@@ -61,7 +92,7 @@ def _average(repeats: Sequence[Reading]) -> Sample:
     if len(values) > 1:
         estimates.append(statistics.variance(values))
     precision = math.sqrt(max(estimates, default=math.nan) / len(values))
-    return Sample(statistics.fmean(values), precision, len(values) > 1)
+    return Sample(statistics.fmean(values), precision, len(values) > 1, flags)
 
 
 def _vapour(h2o: float, table: Concentrations) -> float:

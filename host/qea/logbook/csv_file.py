@@ -10,7 +10,7 @@ import dataclasses
 import io
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Any, get_args
@@ -32,6 +32,16 @@ _HEXADECIMAL = ("serial", "build")  # bare, a spreadsheet would turn 12e45678 or
 _SMALL = ("offset", "threshold", "full_scale", "mean_w", "sigma_w")  # a comma in these never groups thousands
 _MARK = "id:"
 _TRUTH = {"1": True, "true": True, "0": False, "false": False}
+_KINDS: dict[str, tuple[Any, ...]] = {name: get_args(field.type) or (field.type,) for name, field in _FIELDS.items()}
+_PLAIN_FLOAT = re.compile(r"-?\d{1,15}\.(\d{1,2}|\d{4,})")  # three decimals could be a group of thousands
+_PLAIN_TIME = re.compile(r"(19|20)\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{6})?Z")
+_PLAIN_READERS: dict[type, Callable[[str], Any]] = {  # each gives None for a cell that needs a closer look
+    str: lambda text: None,
+    bool: _TRUTH.get,
+    int: lambda text: int(text) if text.isdecimal() and len(text) < 16 else None,
+    float: lambda text: float(text) if _PLAIN_FLOAT.fullmatch(text) else None,
+    datetime: lambda text: datetime.fromisoformat(text) if _PLAIN_TIME.fullmatch(text) else None,
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,7 +125,8 @@ def _open(path: Path, date_order: DateOrder | None = None) -> _Book:
     rows = [r for r in table.rows if r.cells[at["format"]].lower() == _CURRENT or r.cells[at["serial"]][:3] == _MARK]
     decimal = "," if any("," in row.cells[at[name]] for row in rows for name in _SMALL) else "."
     table = dataclasses.replace(table, decimal=decimal)
-    records = [Record(**{name: _value(table, row, at[name], name) for name in _FIELDS}) for row in rows]
+    readers = [(name, at[name], _PLAIN_READERS[_KINDS[name][0]]) for name in _FIELDS]
+    records = [_record(table, row, readers) for row in rows]
     own = [name if at.get(name) == index else "" for index, name in enumerate(header)]
     return _Book(own, table.delimiter, decimal, records)
 
@@ -124,8 +135,20 @@ def _name(heading: str) -> str:
     return "_".join(heading.lower().replace("-", " ").split())
 
 
+def _record(table: Table, row: Row, readers: Iterable[tuple[str, int, Callable[[str], Any]]]) -> Record:
+    """Cells that are still as `qea log` wrote them are read directly, which is many times quicker."""
+    values = {}
+    for name, column, read in readers:
+        try:
+            value = read(row.cells[column])
+        except ValueError:
+            value = None
+        values[name] = _value(table, row, column, name) if value is None else value
+    return Record(**values)
+
+
 def _value(table: Table, row: Row, column: int, name: str) -> Any:
-    kind, *optional = get_args(_FIELDS[name].type) or (_FIELDS[name].type,)
+    kind, *optional = _KINDS[name]
     text = row.cells[column]
     if kind is str and text:
         return text.removeprefix(_MARK) if name != "mode" else text.removeprefix(_MARK).lower()

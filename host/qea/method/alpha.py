@@ -109,3 +109,14 @@ def flux_from_mean(reservoirs: Reservoirs, mean_c: float) -> float:
     if min(r.n, r.n_up, r.n_down) <= 0:
         return math.nan
     return r.full_scale * (r.n_up * (r.c_up - mean_c) - r.n_down * (r.c_down - mean_c)) / r.n
+
+
+def mean_from_vent(reservoirs: Reservoirs, c_vent: float, rejected: int = 0) -> float:
+    """The interval's mean concentration, from the three reservoirs that share its air.
+
+    The vent takes the samples with w_q = 0, and also the air of `rejected` samples, which are not among the `n`.
+    """
+    r = reservoirs
+    n_vent = r.n - r.n_up - r.n_down + rejected
+    parts = (r.n_up, r.c_up), (r.n_down, r.c_down), (n_vent, c_vent)
+    return sum(count * c for count, c in parts if count) / (r.n + rejected) if r.n else math.nan

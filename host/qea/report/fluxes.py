@@ -1,40 +1,56 @@
 """A station's fluxes as terminal text, as JSON and as the project's own table."""
 
+import csv
 import dataclasses
+import io
+import json
 import math
 import statistics
 from collections import Counter
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
 from rich.console import RenderableType
 
-from qea.fluxes.compute import CHOICES, Fluxes, IntervalFlux
-from qea.fluxes.flags import FLAGS
-from qea.report.data import csv_text
+from qea.fluxes.compute import CHOICES, Fluxes, GasFlux, IntervalFlux
+from qea.fluxes.flags import FLAGS, HeatTest
+from qea.report.data import csv_cell, csv_text, json_text
 from qea.report.text import counted, number, table
 
 MAX_ROWS = 48  # of the latest fluxes, on the terminal
 
+_SOURCES = {"vent": "three reservoirs", "mean": "the mean concentration"}
 _OF_RECORD = ("id", "serial", "start", "end", "n", "n_up", "n_down", "full_scale", "sigma_w", "bank", "swap")
 
 
 def flux_document(result: Fluxes, station: str) -> dict[str, Any]:
     """The JSON result."""
-    return {
-        "station": station,
-        "alpha": result.alpha,
-        "gases": result.gases,
-        "heat_test": _heat_summary(result),
-        "intervals": [_facts(each) | {"heat": each.heat, "flux": each.flux} for each in result.intervals],
-        "unmatched": result.unmatched,
-    }
+    return _overview(result, station) | {"intervals": [_entry(each) for each in result.intervals]}
+
+
+def flux_json(result: Fluxes, station: str) -> Iterator[str]:
+    """The JSON result's text in pieces, with a line for each interval, so that a year is never in memory at once."""
+    yield json_text(_overview(result, station)).removesuffix("\n}\n") + ',\n  "intervals": ['
+    for index, each in enumerate(result.intervals):
+        yield f"{',' * bool(index)}\n    {json.dumps(_plain(_entry(each)), allow_nan=False)}"
+    yield "\n  ]\n}\n"
 
 
 def flux_csv(result: Fluxes) -> str:
     """A row per interval and gas."""
-    rows = [_row(result, each, gas) for each in result.intervals for gas in result.gases]
-    return csv_text([rows[0], *(row.values() for row in rows)])
+    return "".join(flux_csv_pieces(result))
+
+
+def flux_csv_pieces(result: Fluxes) -> Iterator[str]:
+    """The text of `flux_csv`, an interval at a time."""
+    for index, each in enumerate(result.intervals):
+        rows, text = list(_rows(result, each)), io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        if index == 0:
+            writer.writerows(rows[:1])
+        writer.writerows(map(_cell, row.values()) for row in rows)
+        yield text.getvalue()
 
 
 def unmatched_csv(result: Fluxes) -> str:
@@ -44,49 +60,113 @@ def unmatched_csv(result: Fluxes) -> str:
 
 def flux_summary(result: Fluxes, station: str) -> list[RenderableType]:
     """What the terminal shows."""
-    found = [(each, gas, flux) for each in result.intervals for gas, flux in each.flux.items()]
-    rows = [
-        (
-            f"{each.record.start:%Y-%m-%d %H:%M}" if each.record.clock_set else "-",
-            str(each.record.id),
-            gas,
-            " ".join(flux.flags),
-            number(flux.value, ".5g"),
-            number(flux.uncertainty, ".2g"),
-        )
-        for each, gas, flux in found
-        if math.isfinite(flux.c_up) or math.isfinite(flux.c_down)
-    ]
+    header, rows, total = latest_fluxes(result, MAX_ROWS)
     parts: list[RenderableType] = [
         f"{station}: {counted(len(result.intervals), 'interval')}, with --alpha {result.alpha}",
         "",
+        table(header, rows, left=len(header) - 2),
     ]
-    parts.append(table(["start (UTC)", "id", "gas", "flags", "flux", "+-"], rows[-MAX_ROWS:], left=4))
-    if len(rows) > MAX_ROWS:
-        parts.append(f"(the last {MAX_ROWS} of {len(rows)})")
-    parts.append("")
+    if total > MAX_ROWS:
+        parts.append(f"(the last {MAX_ROWS} of {total})")
+    parts += ["", *findings(result)]
+    if flags := flag_counts(result):
+        parts += ["", table(["flag", "meaning", "intervals"], [(f, meaning, n) for f, _, meaning, n in flags], left=2)]
+    if heat := heat_sentence(result):
+        parts += ["", heat]
+    if result.columns:
+        parts += ["", table(["column", "taken for"], result.columns.items(), left=2)]
+    if result.passed_over:
+        parts.append(f"Passed over: {', '.join(result.passed_over)}")
+    return [*parts, *result.notes]
+
+
+def latest_fluxes(result: Fluxes, most: int) -> tuple[list[str], list[list[str]], int]:
+    """A table of the last `most` fluxes that have a concentration: its header, its rows, and how many there are."""
+    found = [(each, gas) for each in result.intervals for gas, flux in each.flux.items() if _analyzed(flux)]
+    boards = len(result.by_board()) > 1
+    rows = [
+        [
+            f"{each.record.start:%Y-%m-%d %H:%M}" if each.record.clock_set else "-",
+            *[each.record.serial] * boards,
+            str(each.record.id),
+            gas,
+            each.flux[gas].quality,
+            " ".join(each.flux[gas].flags),
+            number(each.flux[gas].value, ".5g"),
+            number(each.flux[gas].uncertainty, ".2g"),
+        ]
+        for each, gas in found[-most:]
+    ]
+    return ["start (UTC)", *["board"] * boards, "id", "gas", "quality", "flags", "flux", "+-"], rows, len(found)
+
+
+def findings(result: Fluxes) -> list[str]:
+    """Sentences on each gas's fluxes, on the air, and on the channels."""
+    lines = []
     for gas, units in result.gases.items():
-        grades = Counter(flux.quality for _, name, flux in found if name == gas)
+        fluxes = [each.flux[gas] for each in result.intervals]
+        grades = Counter(flux.quality for flux in fluxes)
         counts = ", ".join(f"{grades[grade]} {grade}" for grade in ("good", "doubtful", "bad"))
-        parts.append(f"{gas}, in {units.flux_unit or 'its own unit times m/s'}: {counts}")
-    used = [each for each, _, flux in found if math.isfinite(flux.value) and math.isfinite(each.temperature_c)]
-    if used:
+        sources = Counter(_SOURCES.get(f.alpha_source, "two reservoirs") for f in fluxes if math.isfinite(f.kinematic))
+        ways = "".join(f"; {count} from {source}" for source, count in sources.most_common())
+        lines.append(f"{gas}, in {units.flux_unit or 'its own unit times m/s'}: {counts}{ways}")
+    used = [each for each in result.intervals if any(math.isfinite(flux.value) for flux in each.flux.values())]
+    if used := [each for each in used if math.isfinite(each.temperature_c)]:
         kpa, celsius = _span([each.pressure_kpa for each in used]), _span([each.temperature_c for each in used])
-        parts.append(f"The air is taken to be at {kpa} kPa and {celsius} deg C.")
-    flags = Counter(flag for each in result.intervals for flag in {f for gas in each.flux.values() for f in gas.flags})
-    if flags:
-        meanings = [(flag, meaning, str(flags[flag])) for flag, (_, meaning) in FLAGS.items() if flags[flag]]
-        parts += ["", table(["flag", "meaning", "intervals"], meanings, left=2)]
-    heat = _heat_summary(result)
-    if heat["intervals"]:
-        parts.append(
-            f"\nHeat self-test, over {counted(int(heat['intervals']), 'interval')}: "
-            f"QEA gives {number(heat['slope'], '.4f')} times "
-            f"cov(w, Ts), with an rms error of {heat['rms_error']:.4f} sigma_w sigma_Ts."
-        )
+        lines.append(f"The air is taken to be at {kpa} kPa and {celsius} deg C.")
     if swaps := sum(each.record.swap for each in result.intervals):
-        parts.append(f"The channels were swapped in {counted(swaps, 'interval')}.")
-    return parts
+        lines.append(f"The channels were swapped in {counted(swaps, 'interval')}.")
+    return lines
+
+
+def flag_counts(result: Fluxes) -> list[tuple[str, str, str, str]]:
+    """Each flag that was raised, its quality, its meaning, and in how many intervals."""
+    flags = Counter(flag for each in result.intervals for flag in {f for gas in each.flux.values() for f in gas.flags})
+    return [(flag, grade, meaning, str(flags[flag])) for flag, (grade, meaning) in FLAGS.items() if flags[flag]]
+
+
+def heat_sentence(result: Fluxes) -> str:
+    """The heat self-test's outcome, or nothing for a sonic without temperature."""
+    heat = _heat_summary(result)
+    if not heat["intervals"]:
+        return ""
+    return (
+        f"Heat self-test, over {counted(int(heat['intervals']), 'interval')}: "
+        f"QEA gives {number(heat['slope'], '.4f')} times "
+        f"cov(w, Ts), with an rms error of {heat['rms_error']:.4f} sigma_w sigma_Ts."
+    )
+
+
+def _analyzed(flux: GasFlux) -> bool:
+    return math.isfinite(flux.c_up) or math.isfinite(flux.c_down)
+
+
+def _overview(result: Fluxes, station: str) -> dict[str, Any]:
+    return {
+        "station": station,
+        "alpha": result.alpha,
+        "gases": result.gases,
+        "columns": result.columns,
+        "passed_over": result.passed_over,
+        "notes": result.notes,
+        "heat_test": _heat_summary(result),
+        "unmatched": result.unmatched,
+    }
+
+
+def _entry(each: IntervalFlux) -> dict[str, Any]:
+    return _facts(each) | {"heat": each.heat, "flux": each.flux}
+
+
+def _plain(value: Any) -> Any:
+    """As `data.plain`, but for an interval's few types only, which is quicker over a year's millions of values."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, GasFlux | HeatTest):
+        return _plain(vars(value))
+    return value.isoformat() if isinstance(value, datetime) else value
 
 
 def _span(values: list[float]) -> str:
@@ -112,27 +192,36 @@ def _facts(each: IntervalFlux) -> dict[str, Any]:
     return facts | {"coverage": each.record.coverage} | {name: getattr(each, name) for name in names}
 
 
-def _row(result: Fluxes, each: IntervalFlux, gas: str) -> dict[str, Any]:
-    flux, units, facts = each.flux[gas], result.gases[gas], _facts(each)
-    row = {name: facts.pop(name) for name in ("start", "end", "id")}
-    row |= {
-        "gas": gas,
-        "flux": flux.value,
-        "uncertainty": flux.uncertainty,
-        "flux_unit": units.flux_unit,
-        "quality": flux.quality,
-        "flags": " ".join(flux.flags),
-        "c_up": flux.c_up,
-        "c_down": flux.c_down,
-        "unit": units.unit,
-        "kinematic": flux.kinematic,
-    }
-    row |= {f"flux_alpha_{choice.replace('-', '_')}": flux.by_alpha[choice] for choice in CHOICES}
-    row |= facts | {f"heat_{name}": value for name, value in vars(each.heat).items()}
-    return {name: _cell(value) for name, value in row.items()}
+def _rows(result: Fluxes, each: IntervalFlux) -> Iterator[dict[str, Any]]:
+    facts = _facts(each)
+    first = {name: facts.pop(name) for name in ("start", "end", "id")}
+    facts |= {f"heat_{name}": value for name, value in vars(each.heat).items()}
+    for gas, units in result.gases.items():
+        flux = each.flux[gas]
+        row = first | {
+            "gas": gas,
+            "flux": flux.value,
+            "uncertainty": flux.uncertainty,
+            "flux_unit": units.flux_unit,
+            "quality": flux.quality,
+            "flags": " ".join(flux.flags),
+            "c_up": flux.c_up,
+            "c_down": flux.c_down,
+            "unit": units.unit,
+            "kinematic": flux.kinematic,
+        }
+        row |= {f"flux_alpha_{choice.replace('-', '_')}": flux.by_alpha[choice] for choice in CHOICES}
+        row |= facts | {"c_vent": flux.c_vent, "c_mean": flux.c_mean}
+        if flux.alpha_source in _SOURCES:
+            row |= {"alpha": None, "alpha_source": flux.alpha_source, "correction": None}
+        yield row
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, str):
+        return csv_cell(value)
     if isinstance(value, datetime):
         return value.isoformat().replace("+00:00", "Z")
     return int(value) if isinstance(value, bool) else value

@@ -2,25 +2,23 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Callable
-from datetime import UTC
 from pathlib import Path
 from typing import TypeVar, get_args
 
 from qea.cli import options
-from qea.cli.console import show, show_json
+from qea.cli.console import show
 from qea.errors import InputError, warn
-from qea.files import write_file
 from qea.fluxes import air
-from qea.fluxes.compute import CHOICES, Fluxes, FluxOptions, compute_fluxes
+from qea.fluxes.compute import ALPHAS, FluxOptions, compute_fluxes
 from qea.fluxes.lab.arrangement import LabOptions, Stamp
 from qea.fluxes.lab.gases import gas_name
 from qea.fluxes.lab.inputs import read_analyses
 from qea.fluxes.lab.logs.ports import parse_ports, parse_schedule
 from qea.logbook.csv_file import read_records
-from qea.report.data import json_text
-from qea.report.fluxes import flux_csv, flux_document, flux_summary, unmatched_csv
-from qea.report.fluxnet import fluxnet_csv
+from qea.report.flux_files import OUTPUTS, write_fluxes
+from qea.report.fluxes import flux_json, flux_summary
 from qea.station import load_station
 from qea.tables.dates import DateOrder
 from qea.tables.sources import expand_paths
@@ -28,7 +26,6 @@ from qea.tables.zones import parse_zone
 
 T = TypeVar("T")
 
-OUTPUTS = ("fluxes.csv", "fluxnet.csv", "unmatched.csv", "fluxes.png", "result.json")
 MAX_WARNINGS = 5
 
 
@@ -41,7 +38,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the laboratory's tables or the analyzer's logs: files, folders or globs",
     )
     parser.add_argument(
-        "--alpha", choices=CHOICES, default="ts", help="default: ts, which falls back on w where the heat flux is weak"
+        "--alpha",
+        choices=ALPHAS,
+        default="auto",
+        help="default: auto, which uses a vent or mean concentration where there is one, and is ts otherwise",
     )
     options.add_station(parser)
     options.add_out(parser, ", ".join(OUTPUTS))
@@ -93,6 +93,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    try:
+        _run(args)
+    except MemoryError:
+        raise InputError(f"{args.records}: these fluxes take more memory than there is; split the records") from None
+    return 0
+
+
+def _run(args: argparse.Namespace) -> None:
     station = load_station(args.station).name
     records = read_records(args.records, args.date_order)
     if args.serial:
@@ -120,43 +128,21 @@ def run(args: argparse.Namespace) -> int:
         clock_offset=args.clock_offset,
     )
     site = FluxOptions(alpha=args.alpha, pressure_kpa=args.pressure, temperature_c=args.temperature, labels=args.labels)
+    inputs = [args.records, *(file.path for file in expand_paths(args.concentrations))]
     table = read_analyses(args.concentrations, records, lab)
     result = compute_fluxes(records, table, site)
     for row in result.unmatched[:MAX_WARNINGS]:
         warn(f"{table.source}, line {row.line} is unmatched: {row.reason}")
     if (more := len(result.unmatched) - MAX_WARNINGS) > 0:
         warn(f"{more} more are unmatched; --out lists them all in unmatched.csv")
+    last = "--out DIR writes a report, the tables and a plot."
     if args.out:
-        _write(result, station, args)
+        written = write_fluxes(result, station, args.out, args.site_timezone or args.timezone, inputs)
+        last = f"Wrote {', '.join(written)} in {args.out}."
     if args.json:
-        show_json(flux_document(result, station))
+        sys.stdout.writelines(flux_json(result, station))
     else:
-        last = f"Wrote {', '.join(OUTPUTS)} in {args.out}." if args.out else "--out DIR writes the tables and a plot."
         show(*flux_summary(result, station), last)
-    return 0
-
-
-def _write(result: Fluxes, station: str, args: argparse.Namespace) -> None:
-    from qea.report.flux_plot import flux_figure
-    from qea.report.plots import image_bytes
-
-    paths = [args.out / name for name in OUTPUTS]
-    inputs = [args.records, *(file.path for file in expand_paths(args.concentrations))]
-    for path in paths:
-        if path.exists() and any(map(path.samefile, inputs)):
-            raise InputError(f"{path} is an input, and the results would replace it; choose another --out")
-    zone = args.site_timezone or args.timezone
-    if zone is None:
-        warn("fluxnet.csv is in UTC; give --site-timezone for the local standard time that FLUXNET expects")
-    contents: list[str | bytes] = [
-        flux_csv(result),
-        fluxnet_csv(result, zone or UTC),
-        unmatched_csv(result),
-        image_bytes(flux_figure(result, station)),
-        json_text(flux_document(result, station)),
-    ]
-    for path, content in zip(paths, contents, strict=True):
-        write_file(path, content)
 
 
 def _by_gas(words: list[str]) -> dict[str, str]:

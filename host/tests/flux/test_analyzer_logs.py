@@ -353,7 +353,7 @@ WITH_WATER, WITHOUT = [-12.207, -18.128, -6.455], [-12.311, -18.282, -6.510]
 def test_files_that_once_gave_wrong_fluxes(qea, shared, name, words, right, tolerance):
     folder = shared / "cases" / "lab"
     result = qea("flux", folder / "records.csv", folder / name, "--pressure", 100, "--json", *words.split())
-    assert fluxes(result, key="value")[1:4] == approx(right, rel=tolerance)
+    assert fluxes(result, key="value")[1:4] == [value and approx(value, rel=tolerance) for value in right]
     assert fluxes(result, key="quality")[1:4] == ["good" if value else "bad" for value in right]
     assert "--wet or --dry" not in result.err or name in ("reference.csv", "unnamed-gas-dropped.csv", "lab.xlsx")
     assert set(result.json["gases"]) <= {"co2", "h2o", "ch4"}
@@ -361,4 +361,4 @@ def test_files_that_once_gave_wrong_fluxes(qea, shared, name, words, right, tole
         assert fluxes(result, "h2o", "value")[1:4] == approx([3.754, 3.717, 3.970], rel=1e-3)
         assert "--wet or --dry" in qea("flux", folder / "records.csv", folder / name, "--stamp", "analysis").err
     if name.startswith("impossible"):
-        assert fluxes(result, "ch4", "value")[1:4] == approx([None, 36.563, None], rel=1e-4)
+        assert fluxes(result, "ch4", "value")[1:4] == [None, approx(36.563, rel=1e-4), None]

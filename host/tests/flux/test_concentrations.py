@@ -246,6 +246,11 @@ def test_an_impossible_concentration_is_reported_and_not_used(read, heading, goo
     assert [row.line for row in table.unreadable] == [3]
 
 
+def test_headings_and_stamps_of_a_flask_sampler(flux):
+    text = "run_ID,run_start_UTC,remark,CO2_meas_up,CO2_meas_down\n701,2024-06-14_10-30-00.000000,,402.75,397.5\n"
+    assert fluxes(flux(text)) == [None, approx(F), None]
+
+
 def test_a_workbook_with_a_sheet_for_each_month(flux):
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Read me first"])

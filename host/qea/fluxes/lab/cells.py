@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 
 from qea.errors import InputError
@@ -33,11 +33,16 @@ def cell_number(table: Table, row: Row, column: int) -> float:
 
 def parse_times(source: str, texts: Sequence[str], order: DateOrder | None) -> list[datetime | None]:
     """A column's times: in UTC where they name their offset, else without a zone. None where there is no time."""
-    order = order or proven_order(open_dates(texts))
+    order = order or proven_order(dates_in_doubt(texts))
     if order is None:
-        example = next(text for text in texts if any(a != b for a, b in open_dates([text])))
+        example = next(text for text in texts if any(a != b for a, b in dates_in_doubt([text])))
         raise InputError(f"{source}: {example!r} could have the day or the month first; give --date-order dmy or mdy")
     return [_time(text, order) for text in texts]
+
+
+def dates_in_doubt(texts: Iterable[str]) -> set[tuple[int, int]]:
+    """As `open_dates`, but in 2015-04-14_12-00-00 the time of day is not taken for one."""
+    return open_dates(text for text in texts if not re.match(r"\d{4}\D", text))
 
 
 def _time(text: str, order: DateOrder) -> datetime | None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from qea.errors import InputError, warn
 from qea.fluxes.lab.arrangement import LabOptions
+from qea.fluxes.lab.cells import dates_in_doubt
 from qea.fluxes.lab.files import LabFile
 from qea.fluxes.lab.gases import Unit, gas_name, parse_unit
 from qea.fluxes.lab.headings import read_heading
@@ -21,7 +22,7 @@ from qea.fluxes.lab.logs.head import Head, read_head
 from qea.fluxes.lab.logs.ports import port_name, reservoir_at
 from qea.fluxes.lab.logs.rows import LINE, Columns, LogRows
 from qea.fluxes.lab.logs.times import Floats, convert_runs, read_times, to_utc
-from qea.tables.dates import DateOrder, open_dates, proven_order
+from qea.tables.dates import DateOrder, proven_order
 from qea.tables.layout import cell_kind
 from qea.tables.numbers import decimal_mark, parse_number
 
@@ -96,7 +97,7 @@ def _port_columns(head: Head, options: LabOptions) -> dict[str, frozenset[str]]:
 
 
 def _open_dates(head: Head) -> set[tuple[int, int]]:
-    return open_dates(cell for at in head.clock.texts for cell in head.sample(at))
+    return dates_in_doubt(cell for at in head.clock.texts for cell in head.sample(at))
 
 
 def _sample_times(head: Head, order: DateOrder) -> Floats:

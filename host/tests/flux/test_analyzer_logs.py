@@ -12,7 +12,7 @@ from qea.errors import InputError
 from qea.fluxes.lab.arrangement import LabOptions
 from qea.fluxes.lab.inputs import read_analyses
 from qea.fluxes.lab.logs.ports import parse_ports, parse_schedule
-from qea.fluxes.lab.logs.settling import level
+from qea.fluxes.lab.logs.settling import levels
 from qea.fluxes.lab.logs.times import read_times
 from support.records import HALF_HOUR, START, example, fluxes
 
@@ -195,7 +195,7 @@ def test_a_reservoir_is_the_mean_of_all_its_stays(read):
 @pytest.mark.parametrize("memory", [1, 5, 20])
 def test_the_precision_allows_for_correlation(memory):
     noise = np.random.default_rng(2).normal(size=(300, 600 + memory - 1))
-    found = [level(np.convolve(row, np.ones(memory), "valid")) for row in noise]
+    found = levels(np.concatenate([np.convolve(row, np.ones(memory), "valid") for row in noise]), np.full(300, 600))
     assert np.mean([it.error for it in found]) == approx(np.std([it.mean for it in found]), rel=0.25)
     assert np.mean([it.drift > 0 for it in found]) < 0.02
 

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 from qea.fluxes.lab.headings import Side, side_of
 from qea.tables.numbers import parse_number
@@ -46,6 +47,7 @@ def parse_schedule(text: str) -> tuple[Window, ...]:
     return tuple(windows)
 
 
+@lru_cache(maxsize=1024)
 def port_name(cell: str) -> str:
     """One spelling for 1, 1.0 and 1.0E+00. It is empty between two positions, where the selector is switching."""
     number = parse_number(cell)

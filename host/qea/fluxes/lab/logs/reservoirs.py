@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qea.errors import InputError, warn
 from qea.fluxes.lab.analysis import Analysis, Concentrations, Reading, Unmatched
@@ -16,13 +17,13 @@ from qea.fluxes.lab.cells import given_precision
 from qea.fluxes.lab.headings import Side
 from qea.fluxes.lab.logs.ports import reservoir_at
 from qea.fluxes.lab.logs.series import Block, Log, Series
-from qea.fluxes.lab.logs.settling import Level, choose_flush, level
-from qea.fluxes.lab.logs.stays import Intervals, Stay, Stays
+from qea.fluxes.lab.logs.settling import Level, choose_flush, levels
+from qea.fluxes.lab.logs.stays import Intervals, Stay, Stays, joined
 from qea.fluxes.lab.logs.times import shown
 from qea.fluxes.lab.plausible import check_gases, check_moisture, is_possible, why_impossible
 from qea.tables.zones import in_utc
 
-_FLUSH_STAYS, _FLUSH_READINGS = 144, 200_000  # the flush is chosen from so many at the start
+_GROUP_STAYS, _GROUP_READINGS = 144, 200_000  # the flush is chosen from the first group
 _SHORT = 0.75  # of the usual length
 _UNSETTLED = 0.04  # a drift of this share of up less down moves the flux by about 2%
 
@@ -59,9 +60,11 @@ class _Reader:
         wet = {c.gas for c in head.gases if c.wet and (unit := units[c.gas]) and unit.kind == "fraction"}
         check_gases(series.name, units, wet)
         stays = Stays(series, self._intervals, self._options)
-        flush, remaining = self._flush(iter(stays))
-        for stay in remaining:
-            self._add(stay, flush)
+        groups = self._groups(stays)
+        first = next(groups, [])
+        flush = self._flush(first)
+        for group in filter(None, chain([first], groups)):
+            self._add(group, flush)
         rows = tuple(self._rows())
         if not rows:
             raise InputError(f"{series.name}: {self._why_nothing(stays)}")
@@ -86,64 +89,67 @@ class _Reader:
         check_moisture(table, [column.gas for column in head.gases if column.wet is None])
         return table
 
-    def _flush(self, stays: Iterator[Stay]) -> tuple[float, Iterator[Stay]]:
-        """The flush, and all the stays."""
-        if self._options.flush is not None:
-            self._notes.append(f"the first {self._options.flush:g} s after each switch are dropped, as --flush says")
-            return self._options.flush, stays
-        held, count = [], 0
+    def _groups(self, stays: Stays) -> Iterator[list[Stay]]:
+        """The stays that have a record, in groups that are small enough to hold."""
+        group, count = [], 0
         for stay in stays:
             if stay.interval < 0:
-                self._add(stay, 0.0)
+                self._problem(stay, f"no record ends shortly before the stay on {stay.side} at {shown(stay.start)}")
                 continue
-            held.append(stay)
-            count += sum(len(part.times) for part in stay.parts)
-            if len(held) >= _FLUSH_STAYS or count >= _FLUSH_READINGS:
-                break
-        blocks = [(stay.interval, stay.readings()) for stay in held]
-        flush = choose_flush([(at, it.times, np.where(self._possible(it), it.values, math.nan)) for at, it in blocks])
-        self._notes.append(f"chose a flush of {flush:g} s from how {len(held)} stays settled; --flush sets another")
-        return flush, chain(held, stays)
+            group.append(stay)
+            count += stay.count
+            if len(group) >= _GROUP_STAYS or count >= _GROUP_READINGS:
+                yield group
+                group, count = [], 0
+        yield group
 
-    def _possible(self, block: Block) -> np.ndarray:
+    def _flush(self, stays: Sequence[Stay]) -> float:
+        if self._options.flush is not None:
+            self._notes.append(f"the first {self._options.flush:g} s after each switch are dropped, as --flush says")
+            return self._options.flush
+        blocks = [(stay.interval, joined([stay])) for stay in stays]
+        flush = choose_flush([(at, it.times, np.where(self._possible(it), it.values, math.nan)) for at, it in blocks])
+        self._notes.append(f"chose a flush of {flush:g} s from how {len(stays)} stays settled; --flush sets another")
+        return flush
+
+    def _possible(self, block: Block) -> NDArray[np.bool_]:
         gases = zip(self._series.units.items(), block.values, strict=True)
         return np.array([is_possible(values, gas, unit) for (gas, unit), values in gases])
 
-    def _problem(self, block: Block, row: int, reason: str) -> None:
-        place = f"{block.file}: " * (len(self._series.logs) > 1)
-        self._problems.append(Unmatched(int(block.lines[row]), place + reason))
+    def _problem(self, stay: Stay, reason: str, line: int | None = None) -> None:
+        place = f"{stay.parts[0].file}: " * (len(self._series.logs) > 1)
+        self._problems.append(Unmatched(line or int(stay.parts[0].lines[0]), place + reason))
 
-    def _add(self, stay: Stay, flush: float) -> None:
-        whole = stay.readings()
-        if stay.interval < 0:
-            self._problem(whole, 0, f"no record ends shortly before the stay on {stay.side} at {shown(stay.start)}")
-            return
-        self._matched += 1
-        block = whole[int(np.searchsorted(whole.times, flush - 1e-4)) :]
-        if not len(block.times):
-            self._problem(
-                whole, 0, f"the stay on {stay.side} at {shown(stay.start)} ends within the flush of {flush:g} s"
-            )
-        levels = {}
+    def _add(self, stays: Sequence[Stay], flush: float) -> None:
+        block, counts = joined(stays), np.array([stay.count for stay in stays])
+        starts = np.cumsum(counts) - counts
+        used, found = block.times >= flush - 1e-4, {}
         for (gas, unit), values, possible in zip(
             self._series.units.items(), block.values, self._possible(block), strict=True
         ):
-            if not possible.all():
-                if len(wrong := np.flatnonzero(~possible & ~np.isnan(values))):
-                    if not self._impossible[gas]:
-                        self._problem(block, wrong[0], why_impossible(values[wrong[0]], gas, unit))
-                    self._impossible[gas] += len(wrong)
-                values = values[possible]
-            if len(values):
-                levels[gas] = level(values)
-        deadline = float(self._intervals.deadlines[stay.interval])
-        # A valve may follow the interval's end a little late, but most of a stay must lie before it.
-        straddling = stay.last - deadline > min(self._intervals.slack, deadline - stay.start)
-        self._overruns += [deadline - stay.start] * straddling
-        flags = ("alarm",) * bool(block.alarms.any()) + ("straddling",) * straddling
-        seconds = float(np.ptp(whole.times)) * (1 + 1 / max(1, len(whole.times) - 1))
-        summary = _Summary(int(whole.lines[0]), seconds, stay.planned, levels, flags)
-        self._found[stay.interval][stay.side].append(summary)
+            if len(wrong := np.flatnonzero(used & ~possible & ~np.isnan(values))):
+                if not self._impossible[gas]:
+                    stay = stays[np.searchsorted(starts, wrong[0], "right") - 1]
+                    self._problem(stay, why_impossible(values[wrong[0]], gas, unit), int(block.lines[wrong[0]]))
+                self._impossible[gas] += len(wrong)
+            taken = used & possible
+            found[gas] = levels(values[taken], np.add.reduceat(taken, starts, dtype=np.intp))
+        ends, lines = starts + counts - 1, block.lines[starts].tolist()
+        seconds = ((block.times[ends] - block.times[starts]) * counts / np.maximum(1, counts - 1)).tolist()
+        alarms, left = np.logical_or.reduceat(block.alarms & used, starts).tolist(), used[ends].tolist()
+        for at, stay in enumerate(stays):
+            if not left[at]:
+                self._problem(
+                    stay, f"the stay on {stay.side} at {shown(stay.start)} ends within the flush of {flush:g} s"
+                )
+            deadline = float(self._intervals.deadlines[stay.interval])
+            # A valve may follow the interval's end a little late, but most of a stay must lie before it.
+            straddling = stay.last - deadline > min(self._intervals.slack, deadline - stay.start)
+            self._overruns += [deadline - stay.start] * straddling
+            flags = ("alarm",) * alarms[at] + ("straddling",) * straddling
+            own = {gas: level for gas, each in found.items() if (level := each[at])}
+            self._found[stay.interval][stay.side].append(_Summary(lines[at], seconds[at], stay.planned, own, flags))
+        self._matched += len(stays)
 
     def _rows(self) -> Iterator[Analysis]:
         by_side: dict[Side, list[_Summary]] = defaultdict(list)
@@ -152,17 +158,19 @@ class _Reader:
         usual = {}
         for side, stays in by_side.items():
             peers = stays if len(stays) > 1 else list(chain(*by_side.values()))
-            sizes = {gas: [s.levels[gas].count for s in stays if gas in s.levels] or [0] for gas in self._series.units}
+            sizes = {
+                gas: [s.levels[gas].readings for s in stays if gas in s.levels] or [0] for gas in self._series.units
+            }
             length = statistics.median_high(stay.seconds for stay in peers)
             usual[side] = length, {gas: statistics.median_high(each) for gas, each in sizes.items()}
         while self._found:
             sides = self._found.pop(interval := next(iter(self._found)))
             record = self._intervals.records[interval]
             pooled = {
-                (side, gas): _pooled(levels)
+                (side, gas): _pooled(found)
                 for side, stays in sides.items()
                 for gas in self._series.units
-                if (levels := [stay.levels[gas] for stay in stays if gas in stay.levels])
+                if (found := [stay.levels[gas] for stay in stays if gas in stay.levels])
             }
             for side, stays in sides.items():
                 length, counts = usual[side]
@@ -174,7 +182,7 @@ class _Reader:
                     own = pooled[side, gas]
                     contrast = abs(pooled.get(("up", gas), own).mean - pooled.get(("down", gas), own).mean)
                     doubts = ("unsettled",) * (own.drift > max(_UNSETTLED * contrast, 1e-6 * abs(own.mean)))
-                    doubts += ("short-stay",) * (2 * own.count < counts[gas] and "short-stay" not in flags)
+                    doubts += ("short-stay",) * (2 * own.readings < counts[gas] and "short-stay" not in flags)
                     readings.append(Reading(gas, side, own.mean, self._precision(gas, own), doubts))
                 if readings:
                     yield Analysis(
@@ -238,11 +246,13 @@ class _Reader:
         self._notes += doubts
 
 
-def _pooled(levels: Sequence[Level]) -> Level:
+def _pooled(stays: Sequence[Level]) -> Level:
     """All the readings of several stays."""
-    count = sum(each.count for each in levels)
-    mean = sum(each.count * each.mean for each in levels) / count
-    error = math.hypot(*(each.count * each.error for each in levels)) / count
-    if len(levels) > 1 and math.isnan(error):
-        error = statistics.stdev(each.mean for each in levels) / math.sqrt(len(levels))
-    return Level(count, mean, error, sum(each.count * each.drift for each in levels) / count)
+    if len(stays) == 1:
+        return stays[0]
+    count = sum(each.readings for each in stays)
+    mean = sum(each.readings * each.mean for each in stays) / count
+    error = math.hypot(*(each.readings * each.error for each in stays)) / count
+    if math.isnan(error):
+        error = statistics.stdev(each.mean for each in stays) / math.sqrt(len(stays))
+    return Level(count, mean, error, sum(each.readings * each.drift for each in stays) / count)

@@ -4,22 +4,24 @@ import itertools
 import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qea.fluxes.lab.logs.times import Floats
+
+Counts = NDArray[np.intp]
 
 _BATCHES = 32
 _FLUSH_BIAS = 5e-4  # of the difference between reservoirs, and so of the flux
 _FLUSH_MARGIN = 1.25
 
 
-@dataclass(frozen=True, slots=True)
-class Level:
+class Level(NamedTuple):
     """One gas in one stay, after the flush."""
 
-    count: int
+    readings: int
     mean: float
     error: float
     """The standard error of the mean; NaN for a single reading."""
@@ -27,36 +29,42 @@ class Level:
     """Between the means of the two halves, or 0 if noise could explain it."""
 
 
-def level(values: Floats) -> Level:
-    """Batches are far less correlated than single readings. What remains is taken as first-order autoregressive."""
-    count = len(values)
-    mean = float(values.sum()) / count
-    if count < 2:
-        return Level(count, mean, math.nan, 0.0)
-    size = -(-count // _BATCHES)
-    batches = values[: count - count % size].reshape(-1, size).sum(axis=1) / size - mean
-    half, drift = len(batches) // 2, 0.0
-    if half >= 3:
-        first, second = batches[:half], batches[-half:]
-        drift = abs(float(first.sum() - second.sum())) / half
+def levels(values: Floats, counts: Counts) -> list[Level | None]:
+    """Of stays whose readings follow each other in `values`. They are done together, as a season has thousands.
+
+    Batches are far less correlated than single readings. What remains is taken as first-order autoregressive.
+    """
+    sums = np.concatenate([[0.0], np.cumsum(values - values[:1])])
+    starts, sizes = np.cumsum(counts) - counts, np.maximum(1, -(-counts // _BATCHES))
+    edges = starts[:, None] + sizes[:, None] * np.arange(_BATCHES + 1)
+    batches = np.diff(sums.take(edges, mode="clip")) / sizes[:, None]
+    whole = counts // sizes
+    half = whole // 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means = (sums[starts + counts] - sums[starts]) / counts + values[:1].sum()
+        errors = np.where(counts > 1, _mean_and_error(batches, whole)[1], math.nan)
+        later = np.take_along_axis(batches, (whole - half)[:, None] + np.arange(_BATCHES // 2), axis=1)
+        first, second = (_mean_and_error(part, half, detrend=True) for part in (batches, later))
         # The quieter half gives the noise, as the other may hold the change. Few batches give it less surely.
-        noise = math.sqrt(2) * min(_error(_detrended(first)), _error(_detrended(second)))
-        drift *= drift > (6 + 100 / half**2) * noise
-    return Level(count, mean, _error(batches), drift)
+        drifts, noise = abs(first[0] - second[0]), math.sqrt(2) * np.minimum(first[1], second[1])
+        drifts = np.where((half >= 3) & (drifts > (6 + 100 / half**2) * noise), drifts, 0.0)
+    rows = zip(counts.tolist(), means.tolist(), errors.tolist(), drifts.tolist(), strict=True)
+    return [Level(*row) if row[0] else None for row in rows]
 
 
-def _error(deviations: Floats) -> float:
-    count, squares = len(deviations), float(deviations @ deviations)
-    if not squares:
-        return 0.0
-    r = float(deviations[1:] @ deviations[:-1]) / squares
-    r = min(max(r + (1 + 3 * r) / count, 0.0), 0.9)  # a short series underestimates it (Kendall 1954)
-    return math.sqrt(squares / (count - 1) / max(1.0, count * (1 - r) / (1 + r)))
-
-
-def _detrended(values: Floats) -> Floats:
-    x = np.arange(len(values)) - (len(values) - 1) / 2
-    return values - float(values.sum()) / len(values) - x * float(x @ values / (x @ x))
+def _mean_and_error(rows: Floats, counts: Counts, detrend: bool = False) -> tuple[Floats, Floats]:
+    """Of the first `counts` values of each row."""
+    places = np.arange(rows.shape[1])
+    inside = places < counts[:, None]
+    means = (rows * inside).sum(axis=1) / counts
+    deviations = (rows - means[:, None]) * inside
+    if detrend:
+        x = (places - (counts[:, None] - 1) / 2) * inside
+        deviations -= x * ((x * deviations).sum(axis=1) / (x * x).sum(axis=1))[:, None]
+    squares = (deviations**2).sum(axis=1)
+    r = np.nan_to_num((deviations[:, 1:] * deviations[:, :-1]).sum(axis=1) / squares)
+    r = np.clip(r + (1 + 3 * r) / counts, 0.0, 0.9)  # a short series underestimates it (Kendall 1954)
+    return means, np.sqrt(squares / (counts - 1) / np.maximum(1.0, counts * (1 - r) / (1 + r)))
 
 
 def choose_flush(stays: Sequence[tuple[int, Floats, Floats]]) -> float:

@@ -56,15 +56,20 @@ class Stay:
     planned: float | None
     """Its length by the schedule."""
     parts: list[Block] = field(default_factory=list)
+    count: int = 0
+    """Of the readings in `parts`."""
     last: float = math.nan
 
-    def readings(self) -> Block:
-        """With times in seconds after the switch."""
-        lines, times, values, alarms, ports = (
-            np.concatenate([getattr(part, name) for part in self.parts], axis=-1)
-            for name in ("lines", "times", "values", "alarms", "ports")
-        )
-        return Block(self.parts[0].file, lines, times - self.start, values, alarms, ports)
+
+def joined(stays: Sequence[Stay]) -> Block:
+    """The stays' readings, one after another, with times in seconds after their switch."""
+    parts = [part for stay in stays for part in stay.parts]
+    lines, times, values, alarms, ports = (
+        np.concatenate([getattr(part, name) for part in parts], axis=-1)
+        for name in ("lines", "times", "values", "alarms", "ports")
+    )
+    times -= np.repeat([stay.start for stay in stays], [stay.count for stay in stays])
+    return Block(parts[0].file, lines, times, values, alarms, ports)
 
 
 class Stays:
@@ -90,16 +95,19 @@ class Stays:
                 longest_gap = max(60.0, 5 * float(np.median(np.diff(times))))
             begins = (np.diff(keys, prepend=key) != 0) | (np.diff(times, prepend=self.last) > longest_gap)
             key, self.last = keys[-1], float(times[-1])
-            for low, high in itertools.pairwise(sorted({0, *np.flatnonzero(begins).tolist(), len(times)})):
+            cuts = sorted({0, *np.flatnonzero(begins).tolist(), len(times)})
+            intervals = self._intervals.ended_before(times[cuts[:-1]]).tolist()
+            for (low, high), interval in zip(itertools.pairwise(cuts), intervals, strict=True):
                 if begins[low]:
                     if stay:
                         yield stay
-                    stay = self._begin(int(keys[low]), float(times[low]))
+                    stay = self._begin(int(keys[low]), float(times[low]), interval)
                 if stay:
                     stay.last = float(times[high - 1])
                     # A selector that is stuck for days must not fill the memory.
                     if times[low] - stay.start < 2 * self._intervals.length or not stay.parts:
                         stay.parts.append(block[low:high])
+                        stay.count += high - low
                 if times[low] < self._trace_end:
                     self._keep_for_trace(block[low:high], stay)
         if stay:
@@ -114,13 +122,13 @@ class Stays:
             keys[inside] = found[inside] * len(schedule) + at
         return keys
 
-    def _begin(self, key: int, time: float) -> Stay | None:
+    def _begin(self, key: int, time: float, interval: int) -> Stay | None:
         if schedule := self._options.schedule:
-            interval, window = key // len(schedule), schedule[key % len(schedule)]
+            window = schedule[key % len(schedule)]
             start = float(self._intervals.ends[interval]) + window.start
             return Stay(window.side, interval, start, window.end - window.start) if key >= 0 else None
         side = reservoir_at(next(itertools.islice(self._series.ports, key, None)), self._options.ports)
-        return Stay(side, int(self._intervals.ended_before(np.array([time]))[0]), time, None) if side else None
+        return Stay(side, interval, time, None) if side else None
 
     def _keep_for_trace(self, part: Block, stay: Stay | None) -> None:
         span = _TRACE_INTERVALS * self._intervals.length

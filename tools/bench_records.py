@@ -43,7 +43,18 @@ def measure(days: int) -> float:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_days(folder, days)
-        words = ["flux", "records.csv", "lab.csv", "--pressure", "100", "--site-timezone", "UTC", "--out", "out"]
+        words = [
+            "flux",
+            "records.csv",
+            "lab.csv",
+            "--dry",
+            "--pressure",
+            "100",
+            "--site-timezone",
+            "UTC",
+            "--out",
+            "out",
+        ]
         process = subprocess.Popen(
             [sys.executable, "-m", "qea", *words],
             cwd=folder,

@@ -264,10 +264,10 @@ def _is_other_air(c: float, c_up: float, c_down: float) -> bool:
     """A purge or a calibration gas on the vent's port would pass for a flux.
 
     The interval's own air lies near the middle of up and down. Where the flux is weak those two nearly meet, so `c`
-    must also be off by 1% of the concentration.
+    must also be off by 2% of the concentration.
     """
     middle = (c_up + c_down) / 2
-    return abs(c - middle) > max(3 * abs(c_up - c_down), 0.01 * abs(middle))
+    return abs(c - middle) > max(3 * abs(c_up - c_down), 0.02 * abs(middle))
 
 
 def _check_swaps(intervals: Sequence[IntervalFlux], gas: str, options: FluxOptions) -> None:

@@ -49,6 +49,8 @@ def heat_figure(result: Fluxes) -> Figure | None:
     limit = 3 / np.sqrt(np.median([each.record.n for each in tested]))
     right.axhspan(-limit, limit, color=GREY, alpha=0.12, linewidth=0, label="passes, at the usual count of samples")
     right.set(xlabel="cov(w, Ts) (K m s-1)", ylabel="error / (sigma_w sigma_Ts)")
+    for panel in left, right:
+        panel.locator_params(axis="x", nbins=5)
     right.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1))
     return figure
 

@@ -58,8 +58,9 @@ def test_without_a_threshold_the_reservoirs_give_the_mean(flux):
     ],
 )
 def test_units_become_those_of_fluxnet(flux, gas, unit, expected, flux_unit):
-    result = flux(f"id,{gas} up ({unit}),{gas} down ({unit})\n1,402.75,397.5\n", *SITE)
-    assert fluxes(result, gas, "value")[0] == approx(F * expected)
+    size = {("co2", "%"): 1e-4, ("ch4", "ppm"): 0.005}.get((gas, unit), 1)  # concentrations that air can have
+    result = flux(f"id,{gas} up ({unit}),{gas} down ({unit})\n1,{402.75 * size},{397.5 * size}\n", *SITE)
+    assert fluxes(result, gas, "value")[0] == approx(F * size * expected)
     assert result.json["gases"][gas]["flux_unit"] == f"{flux_unit} m-2 s-1"
 
 

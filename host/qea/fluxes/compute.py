@@ -81,7 +81,7 @@ class IntervalFlux:
     alpha: float
     alpha_source: str
     correction: float
-    """A, the factor that alpha puts on the flux."""
+    """A, the factor that alpha puts on the flux. Under `auto` both are those of `ts`, even where no gas needs them."""
     heat: HeatTest
     pressure_kpa: float
     temperature_c: float
@@ -187,7 +187,9 @@ def _interval(
     sources = {each.alpha_source for gas, each in flux.items() if samples.has_both(gas)}
     alpha, source = estimate.value, str(estimate.source)
     if options.alpha == "mean" or (sources and sources <= {"vent", "mean"}):
-        alpha, source, correction = math.nan, "vent" if sources == {"vent"} else "mean", math.nan
+        source = "vent" if sources == {"vent"} else "mean"
+    if options.alpha == "mean":
+        alpha = correction = math.nan
     return IntervalFlux(record, alpha, source, correction, heat_test(record), kpa, celsius, flux, length)
 
 
@@ -235,7 +237,8 @@ def _gas_flux(
     used = (up, down, third) if chosen == "mean" and not own_mean else (up, down)
     # The flux is linear in the concentrations, so the flux of one error alone is that error's share.
     errors = [(up.precision, 0.0, 0.0), (0.0, down.precision, 0.0), (0.0, 0.0, third.precision)][: len(used)]
-    spread = math.hypot(*(kinematic(chosen, filled(e_up, e_down), e_third) for e_up, e_down, e_third in errors))
+    shares = (kinematic(chosen, filled(e_up, e_down), e_third) for e_up, e_down, e_third in errors)
+    spread = math.nan if math.isnan(up.precision) else math.hypot(*shares)
     raised = {
         "below-precision": abs(fluxes[chosen]) < 2 * spread,
         "repeated": any(sample.repeated for sample in used),

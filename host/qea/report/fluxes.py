@@ -9,6 +9,7 @@ import statistics
 from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 from rich.console import RenderableType
@@ -20,6 +21,7 @@ from qea.report.text import counted, number, table
 
 MAX_ROWS = 48  # of the latest fluxes, on the terminal
 
+_BY_ALPHA = {choice: f"flux_alpha_{choice.replace('-', '_')}" for choice in CHOICES}
 _SOURCES = {"vent": "three reservoirs", "mean": "the mean concentration"}
 _OF_RECORD = ("id", "serial", "start", "end", "n", "n_up", "n_down", "full_scale", "sigma_w", "bank", "swap")
 
@@ -49,7 +51,7 @@ def flux_csv_pieces(result: Fluxes) -> Iterator[str]:
         writer = csv.writer(text, lineterminator="\n")
         if index == 0:
             writer.writerows(rows[:1])
-        writer.writerows(map(_cell, row.values()) for row in rows)
+        writer.writerows(row.values() for row in rows)
         yield text.getvalue()
 
 
@@ -193,12 +195,11 @@ def _facts(each: IntervalFlux) -> dict[str, Any]:
 
 
 def _rows(result: Fluxes, each: IntervalFlux) -> Iterator[dict[str, Any]]:
-    facts = _facts(each)
+    facts = _cells(_facts(each) | {f"heat_{name}": value for name, value in vars(each.heat).items()})
     first = {name: facts.pop(name) for name in ("start", "end", "id")}
-    facts |= {f"heat_{name}": value for name, value in vars(each.heat).items()}
     for gas, units in result.gases.items():
         flux = each.flux[gas]
-        row = first | {
+        own = {
             "gas": gas,
             "flux": flux.value,
             "uncertainty": flux.uncertainty,
@@ -210,18 +211,25 @@ def _rows(result: Fluxes, each: IntervalFlux) -> Iterator[dict[str, Any]]:
             "unit": units.unit,
             "kinematic": flux.kinematic,
         }
-        row |= {f"flux_alpha_{choice.replace('-', '_')}": flux.by_alpha[choice] for choice in CHOICES}
-        row |= facts | {"c_vent": flux.c_vent, "c_mean": flux.c_mean}
-        if flux.alpha_source in _SOURCES:
-            row |= {"alpha": None, "alpha_source": flux.alpha_source, "correction": None}
-        yield row
+        own |= {name: flux.by_alpha[choice] for choice, name in _BY_ALPHA.items()}
+        row = first | _cells(own) | facts | _cells({"c_vent": flux.c_vent, "c_mean": flux.c_mean})
+        yield row | {"alpha_source": flux.alpha_source}
 
 
-def _cell(value: Any) -> Any:
+def _cells(values: dict[str, Any]) -> dict[str, str]:
+    return {name: _cell(value) for name, value in values.items()}
+
+
+def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return value if math.isfinite(value) else None
+        return str(value) if math.isfinite(value) else ""
     if isinstance(value, str):
-        return csv_cell(value)
+        return _text_cell(value)
     if isinstance(value, datetime):
         return value.isoformat().replace("+00:00", "Z")
-    return int(value) if isinstance(value, bool) else value
+    return "" if value is None else str(int(value))
+
+
+@lru_cache(maxsize=256)
+def _text_cell(text: str) -> str:
+    return str(csv_cell(text))

@@ -73,3 +73,10 @@ def test_a_record_that_a_copy_cut_short_is_not_taken_for_a_note(path):
     path.write_text(path.read_text()[:-200])
     with pytest.raises(InputError, match="line 3"):
         read_records(path)
+
+
+@pytest.mark.parametrize(("old", "new"), [("2024-06-14T10:00:00Z", "2024-02-30T10:00:00Z"), (",12,4,2,", ",-12,4,2,")])
+def test_a_cell_that_only_looks_as_it_was_written_is_refused(path, old, new):
+    path.write_text(path.read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match="line 2"):
+        read_records(path)

@@ -21,7 +21,7 @@ def test_the_vent_gives_the_flux_without_alpha(flux, table, words):
     (interval,) = flux(table, *words, records=[example(**WILD)]).json["intervals"]
     found = interval["flux"]["co2"]
     assert (found["kinematic"], found["c_mean"], found["c_vent"]) == approx((F, C.mean(), VENT))
-    assert (interval["alpha"], interval["alpha_source"], found["alpha_source"]) == (None, "vent", "vent")
+    assert interval["alpha_source"] == found["alpha_source"] == "vent"
     assert "no-alpha" not in found["flags"]
 
 
@@ -38,7 +38,7 @@ def test_auto_chooses_for_each_gas_and_interval(flux, tmp_path):
     assert ["two-reservoirs" in flags for flags in fluxes(result, key="flags")] == [False, False, True]
     assert not any("two-reservoirs" in flags for flags in fluxes(result, "ch4", "flags"))
     rows = list(csv.DictReader((tmp_path / "fluxes.csv").read_text().splitlines()))
-    assert [(row["alpha_source"], bool(row["alpha"])) for row in rows[:2]] == [("vent", False), ("ts", True)]
+    assert [row["alpha_source"] for row in rows] == ["vent", "ts", "mean", "ts", "ts", "ts"]
 
 
 def test_the_vent_holds_the_air_of_rejected_samples_but_not_of_silence(flux):

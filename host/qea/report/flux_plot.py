@@ -57,7 +57,7 @@ def heat_figure(result: Fluxes) -> Figure | None:
 
 def days(times: Sequence[datetime]) -> Floats:
     """Times as Matplotlib counts them."""
-    return np.array([time.timestamp() for time in times]) / 86400
+    return np.array([time.timestamp() / 86400 for time in times])
 
 
 def show_dates(panel: Axes) -> None:

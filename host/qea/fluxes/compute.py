@@ -81,7 +81,7 @@ class IntervalFlux:
     alpha: float
     alpha_source: str
     correction: float
-    """A, the factor that alpha puts on the flux."""
+    """A, the factor that alpha puts on the flux. Under `auto` both are those of `ts`, even where no gas needs them."""
     heat: HeatTest
     pressure_kpa: float
     temperature_c: float
@@ -187,7 +187,9 @@ def _interval(
     sources = {each.alpha_source for gas, each in flux.items() if samples.has_both(gas)}
     alpha, source = estimate.value, str(estimate.source)
     if options.alpha == "mean" or (sources and sources <= {"vent", "mean"}):
-        alpha, source, correction = math.nan, "vent" if sources == {"vent"} else "mean", math.nan
+        source = "vent" if sources == {"vent"} else "mean"
+    if options.alpha == "mean":
+        alpha = correction = math.nan
     return IntervalFlux(record, alpha, source, correction, heat_test(record), kpa, celsius, flux, length)
 
 
@@ -235,7 +237,8 @@ def _gas_flux(
     used = (up, down, third) if chosen == "mean" and not own_mean else (up, down)
     # The flux is linear in the concentrations, so the flux of one error alone is that error's share.
     errors = [(up.precision, 0.0, 0.0), (0.0, down.precision, 0.0), (0.0, 0.0, third.precision)][: len(used)]
-    spread = math.hypot(*(kinematic(chosen, filled(e_up, e_down), e_third) for e_up, e_down, e_third in errors))
+    shares = (kinematic(chosen, filled(e_up, e_down), e_third) for e_up, e_down, e_third in errors)
+    spread = math.nan if math.isnan(up.precision) else math.hypot(*shares)
     raised = {
         "below-precision": abs(fluxes[chosen]) < 2 * spread,
         "repeated": any(sample.repeated for sample in used),
@@ -264,10 +267,10 @@ def _is_other_air(c: float, c_up: float, c_down: float) -> bool:
     """A purge or a calibration gas on the vent's port would pass for a flux.
 
     The interval's own air lies near the middle of up and down. Where the flux is weak those two nearly meet, so `c`
-    must also be off by 1% of the concentration.
+    must also be off by 2% of the concentration.
     """
     middle = (c_up + c_down) / 2
-    return abs(c - middle) > max(3 * abs(c_up - c_down), 0.01 * abs(middle))
+    return abs(c - middle) > max(3 * abs(c_up - c_down), 0.02 * abs(middle))
 
 
 def _check_swaps(intervals: Sequence[IntervalFlux], gas: str, options: FluxOptions) -> None:

@@ -1,8 +1,9 @@
 """An analyzer's one-second log to fluxes: speed against pandas.read_csv, and time and memory from 3 days to 30.
 
-The logs are made up, in three layouts, and the largest takes about 700 MB in the temporary folder. pandas only loads a
-log, and leaves its dates as text. `qea flux` also reads the records, chooses the flush and computes the fluxes. Times
-are the processor time of a fresh process, without its imports; memory is its largest resident size.
+The logs are made up, in three layouts, one of them also as hourly files. The largest takes about 700 MB in the
+temporary folder. pandas only loads a log, and leaves its dates as text. The other side also reads the records, chooses
+the flush and computes the fluxes. Times are the processor time of a fresh process, without its imports; memory is its
+largest resident size.
 """
 
 import argparse
@@ -48,6 +49,7 @@ LAYOUTS: dict[str, tuple[str, str, dict[str, Any]]] = {
         {"sep": r"\s+"},
     ),
 }
+LAYOUTS["picarro-hourly"] = LAYOUTS["picarro"]
 
 
 def write(folder: Path, layout: str, days: int) -> None:
@@ -77,11 +79,14 @@ def write(folder: Path, layout: str, days: int) -> None:
         + "\n"
         for s, p, c, w, m in rows
     )
-    with (folder / "log.txt").open("w") as file:
-        file.write(header + "\n")
-        for day in (START + timedelta(days=index) for index in range(days)):
-            text = body.replace("@Y-@M-@D", f"{day:%Y-%m-%d}").replace("@M/@D/@Y", f"{day:%m/%d/%Y}")
-            file.write(text % tuple((seconds + int(day.timestamp())).tolist()) if "%d" in line else text)
+    (folder / "logs").mkdir()
+    for day in (START + timedelta(days=index) for index in range(days)):
+        text = body.replace("@Y-@M-@D", f"{day:%Y-%m-%d}").replace("@M/@D/@Y", f"{day:%m/%d/%Y}")
+        lines = (text % tuple((seconds + int(day.timestamp())).tolist()) if "%d" in line else text).splitlines(True)
+        for hour in range(24):
+            path = folder / "logs" / (f"{day:%Y%m%d}-{hour:02}.dat" if layout.endswith("hourly") else "log.txt")
+            with path.open("a") as file:
+                file.writelines([header + "\n"] * (not file.tell()) + lines[hour * 3600 : (hour + 1) * 3600])
 
 
 def measure(reader: str, layout: str, folder: Path) -> dict[str, float]:
@@ -92,12 +97,10 @@ def measure(reader: str, layout: str, folder: Path) -> dict[str, float]:
         import pyarrow.csv  # noqa: F401
     start = time.process_time()
     if reader == "pandas":
-        days = len(pandas.read_csv(folder / "log.txt", **LAYOUTS[layout][2])) / 86400
+        days = sum(len(pandas.read_csv(path, **LAYOUTS[layout][2])) for path in (folder / "logs").iterdir()) / 86400
     else:
         records = read_records(folder / "records.csv")
-        table = read_analyses(
-            [folder / "log.txt"], records, LabOptions(ports=parse_ports("1=up,2=down,3=vent"), zone=UTC)
-        )
+        table = read_analyses([folder / "logs"], records, LabOptions(ports=parse_ports("1=up,2=down,3=vent"), zone=UTC))
         result = compute_fluxes(records, table, FluxOptions(pressure_kpa=100))
         right = 1.5 * 3400 / 36000 * (CO2[0] - CO2[1])
         days = sum(abs(each.flux["co2"].kinematic / right - 1) < 0.02 for each in result.intervals) / 48

@@ -220,6 +220,11 @@ def test_an_unnamed_gas_stays_beside_named_ones(read, text):
     assert found(read(text, gas="co2"))["co2", "down"] == 398
 
 
+def test_dried_air_and_reference_temperatures_are_no_faults(read):
+    table = read("id,reservoir,H2O (%),CO2 (mg/m3 at 0 \u00b0C)\n1,up,0,790\n1,down,0,780\n")
+    assert (len(found(table)), table.unreadable) == (4, ())
+
+
 def test_a_gas_that_is_left_out_is_named(read, caplog):
     assert read("id,co2_up,co2_down,CH4 (ppb)\n1,402,398,1950\n").passed_over == ("CH4 (ppb)",)
     assert "'CH4 (ppb)' is passed over" in caplog.text
@@ -237,6 +242,7 @@ def test_a_gas_that_is_left_out_is_named(read, caplog):
         ("ch4_ppm", 1.95, 1950),
         ("n2o_ppm", 0.33, 330),
         ("h2o (%)", 1.2, 55),
+        ("h2o (%)", 1.2, 0),
         ("nh3_ppb", -0.2, 99999),
     ],
 )

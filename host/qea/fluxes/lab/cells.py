@@ -12,11 +12,14 @@ from qea.tables.dates import DateOrder, open_dates, parse_datetime, proven_order
 from qea.tables.numbers import FILL_VALUES, SMALL_FILL_VALUES, parse_number
 from qea.tables.table import Row, Table
 
+_PLAIN = re.compile(r"[-+\d.,]*")
 _OFFSET = re.compile(r"(?i):\d\d(?:[.,]\d+)?\s*(?:[ap]m\s*)?(?:z|utc|gmt|[-+]\d\d:?(?:\d\d)?(?: [a-z]+)?)$")
 
 
 def split_value(text: str) -> tuple[str, str]:
     """A cell such as "402.7 ppm", as its number and its unit."""
+    if _PLAIN.fullmatch(text):
+        return text, ""
     found = UNIT.search(plain := folded(text))
     return (plain[: found.start()].strip(), plain[found.start() :]) if found and found.start() else (text, "")
 

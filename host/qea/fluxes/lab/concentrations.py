@@ -5,9 +5,8 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
-
-import numpy as np
 
 from qea.errors import InputError
 from qea.fluxes import air
@@ -171,9 +170,16 @@ class _Reader:
         if math.isnan(value):
             return []
         factor = self._factor(gas, self._value_unit(column, row.cells))
-        if not is_possible(np.array([value * factor]), gas, self._units[gas])[0]:
+        if not is_possible(value * factor, gas, self._units[gas]) or (gas == "h2o" and not value and self._has_water):
             raise ValueError(why_impossible(value * factor, gas, self._units[gas]))
         return [Reading(gas, side, value * factor, self._precision(column, row, gas, side, value * factor, factor))]
+
+    @cached_property
+    def _has_water(self) -> bool:
+        """Whether most of the air is moist. A zero among such values stands for a missing one."""
+        columns = self._layout.all("value")
+        cells = [row[it.index] for row in self._rows for it in columns if row[it.index] and self._gas(it, row) == "h2o"]
+        return 2 * sum(bool(re.match(r"[0.,]*[1-9]", cell)) for cell in cells) >= len(cells)
 
     def _precision(self, of: Heading, row: Row, gas: str, side: Side, value: float, factor: float) -> float | None:
         """From the column that names this gas and reservoir most closely, else from the options."""

@@ -105,7 +105,7 @@ def read_heading(index: int, heading: str) -> Heading | None:
 
 
 def _concentration(index: int, heading: str, text: str) -> Heading | None:
-    if _NOT_CONCENTRATION.search(folded(heading)):
+    if _NOT_CONCENTRATION.search(folded(heading)) and not UNIT.search(text):
         return None
     unit, text = "", _DRY_MARK.sub(r"\1 dry ", text)  # LGR writes [CO2]d_ppm
     if found := UNIT.search(text):

@@ -63,10 +63,11 @@ def read_analyses(
 
 def _sorted_out(files: Sequence[LabFile], options: LabOptions) -> tuple[list[list[Log]], list[LabFile]]:
     """Each analyzer's logs, and the other files. One that is too short to tell is a log if it has a log's columns."""
-    candidates, headers = [], set()
+    candidates: list[Log] = []
+    headers = set()
     for file in files:
         with suppress(NotARecording), file.lines(options.encoding) as lines:
-            if head := read_head(lines, options)[0]:
+            if head := read_head(lines, options, candidates[-1].head if candidates else None)[0]:
                 candidates.append(as_log(file, head, options))
                 if tuple(head.layout.names) not in headers and is_log(head, options):
                     headers.add(tuple(head.layout.names))

@@ -4,7 +4,7 @@ import math
 import statistics
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +20,11 @@ from qea.tables.numbers import FILL_VALUES, SMALL_FILL_VALUES
 _RANGES = {"co2": (5e-5, 2e-2), "ch4": (5e-7, 4e-4), "n2o": (1e-7, 5e-5), "h2o": (-1e-3, 0.12)}
 _AIR_MOL_M3 = 41.0
 _NINES = (9999.0, 9999.9, 9999.99, 99999.0, 99999.9, 999999.0)  # what is written for a value that is out of range
-_FILLS = np.array([*FILL_VALUES, *SMALL_FILL_VALUES])
+_FILLS = (*FILL_VALUES, *SMALL_FILL_VALUES)
 _DILUTION = 0.01  # of the flux
 
 
+@lru_cache(maxsize=256)
 def _limits(gas: str, unit: Unit | None) -> tuple[float, float]:
     """In `unit`. Noise takes a trace gas below zero, so only the abundant ones have a lower limit."""
     if unit is None or gas not in _RANGES:
@@ -35,14 +36,19 @@ def _limits(gas: str, unit: Unit | None) -> tuple[float, float]:
     return low, high
 
 
-def is_possible(values: NDArray[np.float64], gas: str, unit: Unit | None) -> NDArray[Any]:
+def is_possible(value: float, gas: str, unit: Unit | None) -> bool:
     low, high = _limits(gas, unit)
-    possible = (values >= low) & (values <= high)
-    if low < 0 and (values < 0).any():
-        possible &= ~np.isin(values, _FILLS)
-    if gas != "h2o" and (values >= _NINES[0]).any():  # 9999 ppm of water is ordinary
-        possible &= ~np.isin(values, _NINES)
-    return possible
+    return low <= value <= high and value not in _codes(gas)
+
+
+def are_possible(values: NDArray[np.float64], gas: str, unit: Unit | None) -> NDArray[np.bool_]:
+    low, high = _limits(gas, unit)
+    return (values >= low) & (values <= high) & ~np.isin(values, [it for it in _codes(gas) if low <= it <= high])
+
+
+def _codes(gas: str) -> tuple[float, ...]:
+    """What stands for a missing value. 9999 ppm of water is ordinary."""
+    return _FILLS if gas == "h2o" else _FILLS + _NINES
 
 
 def why_impossible(value: float, gas: str, unit: Unit | None) -> str:

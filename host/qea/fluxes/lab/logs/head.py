@@ -12,6 +12,7 @@ from qea.fluxes.lab.arrangement import LabOptions, is_gas
 from qea.fluxes.lab.cells import has_offset
 from qea.fluxes.lab.gases import gas_name, parse_unit
 from qea.fluxes.lab.headings import Heading, read_heading, with_unit
+from qea.tables.cells import SAMPLE_ROWS
 from qea.tables.concentrations import MOLAR_MASS
 from qea.tables.layout import Layout, cell_kind, find_layout
 from qea.tables.lines import SPACES, Lines, split_cells
@@ -20,7 +21,7 @@ from qea.tables.zones import parse_zone
 
 PICARRO, LGR, LICOR_TRACE, LICOR_850, AERODYNE = "Picarro", "LGR/ABB", "LI-COR 78xx", "LI-COR 850", "Aerodyne"
 
-_HEAD_LINES, _HEAD_BYTES = 120, 1 << 18
+_HEAD_LINES, _HEAD_BYTES = 120, 1 << 17
 _FROM_1904_S = 2_082_844_800
 # The units of analyzers that write none, under "" for most gases.
 _UNITS = {PICARRO: {"": "ppm", "h2o": "%", "nh3": "ppb"}, AERODYNE: {"": "ppb"}}
@@ -60,8 +61,11 @@ class Head:
         return [row[column] for row in self.layout.sample]
 
 
-def read_head(lines: Lines, options: LabOptions) -> tuple[Head | None, bytes]:
-    """The head, if the file has a time and a gas on each line, and the lines below it that were read for it."""
+def read_head(lines: Lines, options: LabOptions, like: Head | None = None) -> tuple[Head | None, bytes]:
+    """The head, if the file has a time and a gas on each line, and the lines below it that were read for it.
+
+    `like` is another file's head. A season has thousands of files with one layout, and it is found only once.
+    """
     raw, texts = b"", []
     for chunk in lines:
         raw += chunk
@@ -70,7 +74,11 @@ def read_head(lines: Lines, options: LabOptions) -> tuple[Head | None, bytes]:
             break
     top = texts[:_HEAD_LINES]
     top = top[: next((at for at, text in enumerate(top) if text.startswith("-----BEGIN")), None)]  # LGR's signature
-    layout = _aerodyne_layout(top) or find_layout(lines.stream.name, top, _is_name)
+    layout = (
+        _aerodyne_layout(top)
+        or (like and _same_layout(like.layout, top))
+        or find_layout(lines.stream.name, top, _is_name)
+    )
     if layout is None:
         return None, b""
     layout = _with_split_stamp(layout)
@@ -89,12 +97,21 @@ def _is_name(cell: str) -> bool:
     return cell == "DATAH" or (column is not None and (column.gas in MOLAR_MASS or column.role in ("time", "side")))
 
 
+def _same_layout(known: Layout, texts: Sequence[str]) -> Layout | None:
+    """The known layout with these lines' titles and rows, if they have its header and are regular."""
+    rows = [split_cells(text, known.delimiter) for text in texts[known.names_line : known.body + SAMPLE_ROWS]]
+    header, sample = rows[: known.body - known.names_line], rows[known.body - known.names_line :]
+    if header != list(known.header) or len(sample) < SAMPLE_ROWS or {len(row) for row in sample} != {len(known.names)}:
+        return None
+    return replace(known, sample=sample, titles=texts[: known.names_line])
+
+
 def _aerodyne_layout(texts: Sequence[str]) -> Layout | None:
     """A .str file names its gases at the end of its first line, and its rows start with the seconds since 1904."""
     if not texts or "SPEC:" not in texts[0]:
         return None
     names = ["time", *(name.strip() for name in texts[0].partition("SPEC:")[2].strip(" ,").split(","))]
-    sample = [cells for text in texts[1:41] if len(cells := split_cells(text, SPACES)) == len(names)]
+    sample = [cells for text in texts[1 : 1 + SAMPLE_ROWS] if len(cells := split_cells(text, SPACES)) == len(names)]
     return Layout(SPACES, names, [""] * len(names), 1, sample, len(names), [names], texts[:1]) if sample else None
 
 

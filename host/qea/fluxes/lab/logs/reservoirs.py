@@ -20,7 +20,7 @@ from qea.fluxes.lab.logs.series import Block, Log, Series
 from qea.fluxes.lab.logs.settling import Level, choose_flush, levels
 from qea.fluxes.lab.logs.stays import Intervals, Stay, Stays, joined
 from qea.fluxes.lab.logs.times import shown
-from qea.fluxes.lab.plausible import check_gases, check_moisture, is_possible, why_impossible
+from qea.fluxes.lab.plausible import are_possible, check_gases, check_moisture, why_impossible
 from qea.tables.zones import in_utc
 
 _GROUP_STAYS, _GROUP_READINGS = 144, 200_000  # the flush is chosen from the first group
@@ -114,7 +114,7 @@ class _Reader:
 
     def _possible(self, block: Block) -> NDArray[np.bool_]:
         gases = zip(self._series.units.items(), block.values, strict=True)
-        return np.array([is_possible(values, gas, unit) for (gas, unit), values in gases])
+        return np.array([are_possible(values, gas, unit) for (gas, unit), values in gases])
 
     def _problem(self, stay: Stay, reason: str, line: int | None = None) -> None:
         place = f"{stay.parts[0].file}: " * (len(self._series.logs) > 1)

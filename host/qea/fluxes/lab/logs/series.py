@@ -164,7 +164,7 @@ class Series:
     def __iter__(self) -> Iterator[Block]:
         for log in self.logs:
             with log.file.lines(self._options.encoding) as lines:
-                head, body = read_head(lines, self._options)
+                head, body = read_head(lines, self._options, log.head)
                 if head is None:
                     raise InputError(f"{log.file.name}: it changed while it was read; try again")
                 names, port = head.layout.names, None

@@ -24,7 +24,8 @@ def convert_runs(cells: NDArray[Any], convert: Callable[[Any], float]) -> Floats
     """`convert` of every cell. It is called once for each distinct value, and is quick where values come in runs."""
     if not len(cells):
         return np.empty(0)
-    starts = np.flatnonzero(np.concatenate([[True], cells[1:] != cells[:-1]]))
+    keys = cells.view(f"u{cells.itemsize}") if cells.itemsize in (1, 2, 4, 8) else cells  # numbers compare sooner
+    starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
     distinct, which = np.unique(cells[starts], return_inverse=True)
     values = np.array([convert(cell) for cell in distinct.tolist()], float)
     return np.repeat(values[which], np.diff(starts, append=len(cells)))
@@ -48,7 +49,9 @@ def _split_off_seconds(cells: Texts) -> tuple[Texts, Floats]:
     """The cells with zeros for their minutes, seconds and fractions, and the seconds that those stood for."""
     hours, seconds = cells.copy(), np.zeros(len(cells))
     text = hours.view(np.uint8).reshape(len(cells), cells.itemsize)
-    colons = (text == _COLON).argmax(axis=1)
+    colons = np.full(len(cells), bytes(cells[:1].data).find(b":"))
+    if not len(cells) or colons[0] < 0 or not (text[:, colons[0]] == _COLON).all():
+        colons = (text == _COLON).argmax(axis=1)
     for colon in np.flatnonzero(np.bincount(colons)).tolist():
         if not colon or colon + 6 > cells.itemsize:
             continue
@@ -61,8 +64,9 @@ def _split_off_seconds(cells: Texts) -> tuple[Texts, Floats]:
             regular = regular & (digits[at] < 10) & ((clock[6] == ord(".")) | (clock[6] == ord(",")))
             places += [(at, 10.0 ** (6 - at), regular)] * bool(regular.any())
         for at, weight, rows in places:
-            seconds += digits[at] * rows * weight
-            text[:, colon + at] -= digits[at] * rows
+            if (taken := digits[at] * rows).any():
+                seconds += taken * weight
+                text[:, colon + at] -= taken
     return hours, seconds
 
 

@@ -165,7 +165,7 @@ def test_a_flush_that_is_too_short_leaves_stays_unsettled(read):
 
 def test_a_stay_that_is_cut_short(read):
     rows = readings()
-    assert flagged(read(plain(rows[:1100] + rows[1200:]), flush=20)) == {(2, "down", "short-stay")}
+    assert flagged(read(plain(rows[:1150] + rows[1200:]), flush=20)) == {(2, "down", "short-stay")}
     table = read(plain(rows[:1055] + rows[1200:]), flush=20)
     assert len(values(table, "down")) == 2
     assert "ends within the flush" in table.unreadable[0].reason
@@ -192,11 +192,12 @@ def test_a_reservoir_is_the_mean_of_all_its_stays(read):
     assert values(table, "down") == approx([397.5] * 3)
 
 
-@pytest.mark.parametrize("memory", [1, 5, 20])
+@pytest.mark.parametrize("memory", [1, 5, 20, 60])
 def test_the_precision_allows_for_correlation(memory):
     noise = np.random.default_rng(2).normal(size=(300, 600 + memory - 1))
     found = levels(np.concatenate([np.convolve(row, np.ones(memory), "valid") for row in noise]), np.full(300, 600))
-    assert np.mean([it.error for it in found]) == approx(np.std([it.mean for it in found]), rel=0.25)
+    ratio = np.mean([it.error for it in found]) / np.std([it.mean for it in found])
+    assert 0.85 < ratio < (1.25 if memory <= 20 else 1.7)  # a long running mean makes it err on the safe side
     assert np.mean([it.drift > 0 for it in found]) < 0.02
 
 

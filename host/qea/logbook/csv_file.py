@@ -124,9 +124,13 @@ def _open(path: Path, date_order: DateOrder | None = None) -> _Book:
     # A record that a copy cut short has lost its format, but must not pass for one of the user's own rows.
     rows = [r for r in table.rows if r.cells[at["format"]].lower() == _CURRENT or r.cells[at["serial"]][:3] == _MARK]
     decimal = "," if any("," in row.cells[at[name]] for row in rows for name in _SMALL) else "."
-    table = dataclasses.replace(table, decimal=decimal)
+    # Years of cells take more memory than their records, so each row is let go once it is read. The table keeps those
+    # whose dates were respelled, as they show whether the day or the month comes first.
+    respelled = [row for row in table.rows if not _PLAIN_TIME.fullmatch(row.cells[at["start"]])]
+    table = dataclasses.replace(table, decimal=decimal, rows=respelled)
+    rows.reverse()
     readers = [(name, at[name], _PLAIN_READERS[_KINDS[name][0]]) for name in _FIELDS]
-    records = [_record(table, row, readers) for row in rows]
+    records = [_record(table, rows.pop(), readers) for _ in range(len(rows))]
     own = [name if at.get(name) == index else "" for index, name in enumerate(header)]
     return _Book(own, table.delimiter, decimal, records)
 

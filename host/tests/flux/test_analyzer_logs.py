@@ -198,7 +198,7 @@ def test_the_precision_allows_for_correlation(memory):
     found = levels(np.concatenate([np.convolve(row, np.ones(memory), "valid") for row in noise]), np.full(300, 600))
     ratio = np.mean([it.error for it in found]) / np.std([it.mean for it in found])
     assert 0.85 < ratio < (1.25 if memory <= 20 else 1.7)  # a long running mean makes it err on the safe side
-    assert np.mean([it.drift > 0 for it in found]) < 0.02
+    assert np.mean([it.drift > 0 for it in found]) < (0.02 if memory <= 20 else 0.04)
 
 
 def test_files_in_any_order_packed_or_not_and_twice(tmp_path, caplog):

@@ -1,10 +1,15 @@
 """Which mark starts the decimals in each column of a text. 0,5 proves it; 1,234 does not."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 from qea.errors import InputError
 from qea.tables.numbers import decimal_mark, proven_marks, reads_both_ways
+
+
+def column_marks(columns: Sequence[Sequence[str]]) -> list[str | None]:
+    """The mark that each column's own cells prove, else the one that the table's do, else None."""
+    usual = decimal_mark(cell for column in columns for cell in column)
+    return [decimal_mark(column) or usual for column in columns]
 
 
 class DecimalMarks:
@@ -15,12 +20,8 @@ class DecimalMarks:
         self._marks = [given or "."] * len(columns)
         self._proven: dict[int, set[str]] = {}
         if not given and any("," in "".join(column) for column in columns):
-            own = [decimal_mark(column) for column in columns]
-            usual = Counter(filter(None, own)).most_common(1)
-            self._marks = [
-                mark or (usual[0][0] if usual else self._unproven(column))
-                for mark, column in zip(own, columns, strict=True)
-            ]
+            marks = zip(column_marks(columns), columns, strict=True)
+            self._marks = [mark or self._unproven(column) for mark, column in marks]
 
     def __getitem__(self, at: int) -> str:
         return self._marks[at]

@@ -19,6 +19,7 @@ from qea.tables.units import bare_unit, known_unit
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _PROBE_ROWS = 9
 _VALUE = re.compile(r"\d|(?i:nan)")
+_NUMBER_IN_TEXT = re.compile(r"(^|\s)[<>~]?[-+]?\.?\d")
 _COMMA_DECIMALS = re.compile(r"-?\d+,\d+(,-?\d+,\d+)*")
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|mean|average|avg|mittelwert|median|min|max|std|stdev)\W*")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)+|%+|//)\s*")
@@ -60,6 +61,11 @@ def cell_kind(cell: str) -> Kind | None:
     return time[0] if time else "text"
 
 
+def holds_value(cell: str) -> bool:
+    """Whether a cell is a number or a time, or has a number among its words, as 402.7 ppm has."""
+    return cell_kind(cell) not in ("text", None) or bool(_NUMBER_IN_TEXT.search(cell) and not known_unit(cell))
+
+
 def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line))
 
@@ -92,6 +98,12 @@ def find_layout(
         delimiter = _find_delimiter(name, probe, filled[0][1])
         if delimiter in (SPACES, ""):  # cells of text, such as "402 ppm", can make blanks look like the delimiter
             header_line = header_alone([line for _, line in filled[:SAMPLE_ROWS]], is_name, split_like=probe[-1])
+            if (
+                not header_line
+                and not _VALUE.match(filled[0][1])
+                and any(map(is_name, re.split(r"[,;\t|]", filled[0][1])[:64]))
+            ):
+                header_line = header_alone([filled[0][1]], bool, probe[-1], ",;\t|")
             delimiter = header_line.delimiter if header_line and header_line.delimiter != SPACES else delimiter
     typical = _value_columns([split_cells(line, delimiter) for line in probe])
     if not typical:
@@ -122,7 +134,7 @@ def find_layout(
     if names_at is not None:
         names = align(name, header[0], data, width, delimiter, filled[first][0] + 1) if align else header[0]
         near = [*header[1:], *above[max(0, names_at - 1) : names_at]]
-        units = max(near, key=_unit_count, default=[])
+        units = max((row for row in near if not _is_data_with_unit(row, data)), key=_unit_count, default=[])
         if not _unit_count(units) or (units not in header and 2 * _unit_count(units) < width):
             units = []
         elif delimiter == SPACES and len(units) == len(header[0]) == sum(map(bool, names)) < width:
@@ -142,10 +154,12 @@ def find_layout(
     return Layout(delimiter, names, units, body, sample, least, header, titles, notes, names_line)
 
 
-def header_alone(lines: Sequence[str], is_name: Callable[[str], bool], split_like: str = "") -> Layout | None:
+def header_alone(
+    lines: Sequence[str], is_name: Callable[[str], bool], split_like: str = "", delimiters: Sequence[str] = _DELIMITERS
+) -> Layout | None:
     """The layout by the line with the most known names, two at least. It must have as many cells as `split_like`."""
     found: dict[int, Layout] = {}
-    for (index, line), delimiter in product(enumerate(lines[:200]), _DELIMITERS):
+    for (index, line), delimiter in product(enumerate(lines[:200]), delimiters):
         names = _header_cells(line, delimiter, 0) if delimiter in line else []
         if len(names) <= MAX_COLUMNS and (not split_like or len(split_cells(split_like, delimiter)) == len(names)):
             layout = Layout(delimiter, names, [""] * len(names), index + 1, [], len(names), [names], names_line=index)
@@ -271,6 +285,13 @@ def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
 
 def _unit_count(cells: Sequence[str]) -> int:
     return sum(bool(known_unit(cell)) for cell in cells[:256])
+
+
+def _is_data_with_unit(cells: Sequence[str], data: Sequence[Sequence[str]]) -> bool:
+    """Whether a row is data that has a unit in a cell, and so no row of units. There, a 1 stands for no unit."""
+    values = sum(cell != "1" and holds_value(cell) for cell in cells[:256])
+    repeated = any(known_unit(cell) and cell == below for cell, below in zip(cells[:256], data[0], strict=False))
+    return values >= _unit_count(cells) or (repeated and _unit_count(cells) <= _unit_count(data[0]))
 
 
 def _is_damaged_data(cells: Sequence[str]) -> bool:

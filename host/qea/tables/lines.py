@@ -3,7 +3,7 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from qea.errors import InputError
 from qea.files import decode_mixed, guess_encoding
@@ -15,6 +15,8 @@ SPACES = " "
 
 _FIRST_BYTES, _CHUNK_BYTES = 1 << 13, 1 << 20
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
+_OPEN_CELL = re.compile(r'(^|[,;\t|]) *"[^"]*(""[^"]*)*$')
+_CELL_END = re.compile(r'[^"]*(""[^"]*)*" *([,;\t|]|$)')
 
 
 class Lines:
@@ -93,3 +95,24 @@ def split_cells(line: str, delimiter: str) -> list[str]:
     if len(cells) == 1 and cells[0].count(delimiter) > 1 and line.rstrip().endswith('"') and '""""' not in line:
         return [cell.strip(' "') for cell in cells[0].split(delimiter)]
     return [cell.strip() for cell in cells]
+
+
+def open_cell(line: str) -> re.Match[str] | None:
+    """A quoted cell that `line` does not close. Its first group is the delimiter before it."""
+    return _OPEN_CELL.search(line) if line.count('"') % 2 else None
+
+
+def join_quoted(lines: Sequence[str]) -> list[str]:
+    """`lines`, but a quoted cell that goes on over several is kept whole in the first, and the others are left blank.
+
+    A quote that is never closed, or that would swallow rows of cells, is a stray one and joins nothing.
+    """
+    joined = list(lines)
+    for at, line in enumerate(joined):
+        if opened := open_cell(line):
+            end = next((end for end in range(at + 1, len(joined)) if joined[end].count('"') % 2), at)
+            rest, marks = joined[at + 1 : end + 1], set(opened[1] or ",;\t|")
+            swallowed = sum(not marks.isdisjoint(other.partition('"')[0]) for other in rest)
+            if swallowed <= 1 and _CELL_END.match("\n".join(rest)):
+                joined[at : end + 1] = ["\n".join([line, *rest]), *[""] * len(rest)]
+    return joined

@@ -11,12 +11,13 @@ from pathlib import Path
 from qea.errors import InputError
 from qea.files import read_text
 from qea.tables.dates import OPEN_DATE, DateOrder, open_dates, parse_datetime, proven_order
-from qea.tables.layout import cell_kind, find_layout, header_alone, is_comment, is_summary
-from qea.tables.lines import split_cells
-from qea.tables.numbers import decimal_mark, parse_number, reads_both_ways
+from qea.tables.decimals import column_marks
+from qea.tables.layout import Layout, find_layout, header_alone, holds_value, is_comment, is_summary
+from qea.tables.lines import join_quoted, open_cell, split_cells
+from qea.tables.numbers import parse_number, reads_both_ways
 from qea.tables.signatures import refuse_unread, refuse_workbook
 from qea.tables.sources import InputFile, archive_members, open_source
-from qea.tables.units import split_unit
+from qea.tables.units import bare_unit, split_unit
 
 
 @dataclass(frozen=True)
@@ -72,9 +73,7 @@ class Table:
 
     @cached_property
     def _marks(self) -> list[str | None]:
-        """Each column's decimal mark: the one that its own cells prove, else the table's."""
-        usual = decimal_mark(cell for row in self.rows for cell in row.cells)
-        return [decimal_mark(row.cells[at] for row in self.rows) or usual for at in range(len(self.names))]
+        return column_marks([[row.cells[at] for row in self.rows] for at in range(len(self.names))])
 
     @cached_property
     def _orders(self) -> list[DateOrder | None]:
@@ -104,14 +103,13 @@ def read_table(
     lines = _records(path, read_text(path, encoding).replace("\0", ""))
     layout = find_layout(str(path), lines, is_name)
     if layout is None or not any(map(is_name, layout.names)):
-        layout = header_alone(lines, is_name) or layout
+        layout = header_alone(lines, is_name) or layout or _first_line_as_header(lines)
     if layout is None or not any(layout.names):
         raise InputError(f"{path}: {'no header row names its columns' if any(lines) else 'the file is empty'}")
     names = [" ".join(name.split()) for name in layout.names[: len(layout.header[0])]]
-    body = [Row(at + 1, split_cells(lines[at], layout.delimiter)) for at in range(layout.names_line + 1, len(lines))]
+    body = [Row(at + 1, _cells(lines, at, layout)) for at in range(layout.names_line + 1, len(lines))]
     body = [row for row in body if any(row.cells)]
-    # Of the rows above the first one of numbers, only those without any value belong to the header.
-    header = [cells for cells in layout.header if not any(cell_kind(cell) not in ("text", None) for cell in cells)]
+    header = [layout.header[0], *(cells for cells in layout.header[1:] if _belongs_to_header(cells, layout))]
     rows = []
     for row in body:
         if row.cells in header or is_comment(row.cells[0]) or (is_summary(row.cells[0]) and row in body[-3:]):
@@ -125,15 +123,29 @@ def read_table(
 
 
 def _records(path: Path, text: str) -> list[str]:
-    """The lines, but a cell that goes on over several is kept whole in the first, and the others are left blank."""
-    lines = re.sub(r"(?m)^(```.*|sep=.)$", "", text).split("\n")
+    """The lines, with each quoted cell whole, and with blank ones for a Markdown fence and for Excel's `sep=`."""
+    lines = join_quoted(re.sub(r"(?m)^(```.*|sep=.)$", "", text).split("\n"))
     for at, line in enumerate(lines):
-        if line.count('"') % 2 and (opened := re.search(r'(^|[,;\t|]) *"[^"]*(""[^"]*)*$', line)):
-            end = next((end for end in range(at + 1, len(lines)) if lines[end].count('"') % 2), len(lines))
-            swallowed = sum(
-                bool(opened[1]) and opened[1] in other.partition('"')[0] for other in lines[at + 1 : end + 1]
-            )
-            if swallowed > 1 or (end == len(lines) and any(lines[at + 1 :])):
-                raise InputError(f"{path}: line {at + 1}: a quote is never closed")
-            lines[at : end + 1] = ["\n".join(lines[at : end + 1]), *[""] * (end - at)]
+        if open_cell(line) and any(lines[at + 1 :]):
+            raise InputError(f"{path}: line {at + 1}: a quote is never closed")
     return lines
+
+
+def _first_line_as_header(lines: Sequence[str]) -> Layout | None:
+    """For a table with neither numbers nor known names to go by."""
+    first = next((at for at, line in enumerate(lines) if line.strip() and not is_comment(line)), 0)
+    return header_alone([""] * first + [lines[first]], lambda cell: True, delimiters=",;\t|")
+
+
+def _cells(lines: Sequence[str], at: int, layout: Layout) -> list[str]:
+    """A line that is one quoted cell is a remark, unless the header was saved unsplit like that too."""
+    remark, unsplit = (re.fullmatch(r'"[^"]*"', lines[index].strip()) for index in (at, layout.names_line))
+    cells = split_cells(lines[at], layout.delimiter)
+    return split_cells(lines[at], "") if remark and not unsplit and len(cells) != len(layout.header[0]) else cells
+
+
+def _belongs_to_header(cells: Sequence[str], layout: Layout) -> bool:
+    """Whether a row above the first one of plain numbers holds units or words, and no value such as 402.7 ppm."""
+    if any(layout.units) and all(bare_unit(cell) == unit for cell, unit in zip(cells, layout.units, strict=False)):
+        return True
+    return not any(map(holds_value, cells))

@@ -41,6 +41,33 @@ def test_spellings_give_the_same_table(save, content, lines):
     assert [row.line for row in table.rows] == lines
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["id,side,value,unit", "1,up,about 409,ppm", "1,down,411.2,ppm", "2,up,408.1,ppm"],
+        ["id,side,value,unit", "2024-06-21 12:00,up,n.a. (leak),ppb", "2024-06-21 12:30,down,411.2,ppm"],
+        ["id,up,down", "no 2,402.7 ppm,404.1 ppm", "A,401.7 ppm,<0.1", "4,402.2,403.1", "5,402.2,403.1"],
+        ["flask,side,value", "A,up,402.7 ppm", "B,down,404.1 ppm"],
+        ["id,CO2 up,CO2 down"],
+    ],
+)
+def test_no_row_of_data_is_taken_for_a_part_of_the_header(save, rows):
+    table = read_table(save("\n".join(rows)), lambda cell: cell == "id")
+    assert [",".join(cells) for cells in (table.names, *(row.cells for row in table.rows))] == rows
+    assert not any(table.units)
+
+
+def test_a_row_of_units_may_give_1_for_no_unit(save):
+    table = read_table(save("id,up,down\n1,ppm,ppm\n2,402.7,404.1\n3,402.7,404.1\n4,402.7,404.1\n"))
+    assert (table.units[1:], [row.line for row in table.rows]) == (["ppm", "ppm"], [3, 4, 5])
+
+
+def test_quoted_remarks_stay_whole(save):
+    table = read_table(save('id,"up\n(ppm)","my\nnote"\n2,402.7,"a, b\n""c"""\n3,402.9,\n"by A, B, C, D"\n'))
+    assert table.names == ["id", "up (ppm)", "my note"]
+    assert [row.cells for row in table.rows[::2]] == [["2", "402.7", 'a, b\n"c"'], ["by A, B, C, D", "", ""]]
+
+
 def test_what_is_ambiguous_names_its_cell_and_option(save):
     path = save("start;up;down\n01/02/2024 12:00;1.234;\n")
     table = read_table(path)

@@ -16,8 +16,10 @@ from qea.tables.dates import ISO_STAMP, DateOrder, open_dates, proven_order
 from qea.tables.decimals import DecimalMarks
 from qea.tables.layout import Layout, cell_kind, find_layout
 from qea.tables.limits import MAX_HEADER_BYTES
-from qea.tables.lines import Lines
+from qea.tables.lines import Lines, join_quoted
 from qea.tables.sources import Stream
+
+_WRAPPED_LINES = 60  # a spreadsheet may wrap the cells of a header, and only these first lines are searched for them
 
 
 def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
@@ -72,7 +74,8 @@ def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[
 
     for chunk in lines:
         head += chunk
-        texts = _unwrapped(lines.decode(head))
+        texts = lines.decode(head)
+        texts[:_WRAPPED_LINES] = [text.replace("\n", " ") for text in join_quoted(texts[:_WRAPPED_LINES])]
         # Look at few lines first: all files of a season are opened to put them in order.
         for count in (SAMPLE_ROWS + 10, 1000, len(texts)):
             layout = find_layout(name, texts[:count], is_name, options.delimiter, aligned_names)
@@ -95,16 +98,6 @@ def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[
         raise NotARecording(f"{name}: no rows of numbers in it; is it a recording?")
     body = "\n".join(texts[layout.body :]) + "\n" * head.endswith((b"\n", b"\r", b"\0"))
     return body.encode(), layout, texts[: layout.body], len(head) / len(texts)
-
-
-def _unwrapped(texts: list[str]) -> list[str]:
-    """Join header cells that a spreadsheet wrapped inside quotes. Blank lines keep the line numbers."""
-    for at in range(min(len(texts), 30)):
-        if texts[at].count('"') % 2 and re.search(r'(^|[,;\t])"[^"\d][^"]{0,40}$', texts[at]):
-            end = next((end for end in range(at + 1, min(at + 30, len(texts))) if texts[end].count('"') % 2), at)
-            if all('"' in text or len(text) < 20 for text in texts[at : end + 1]):
-                texts[at : end + 1] = [" ".join(texts[at : end + 1])] + [""] * (end - at)
-    return texts
 
 
 def column_kind(cells: Sequence[str]) -> Kind:

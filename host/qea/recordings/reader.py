@@ -1,5 +1,6 @@
 """Reading the surveyed files one after another, each as stretches of timed rows."""
 
+import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -12,12 +13,19 @@ from qea.recordings.columns.values import ColumnUse, Converter
 from qea.recordings.formats import open_sheet
 from qea.recordings.listing import Entry, interpret, start_in_name
 from qea.recordings.recording import ReadOptions
-from qea.recordings.sheet import NO_TIME, Losses, Sheet
+from qea.recordings.sheet import NO_TIME, Losses, Sheet, time_text
 from qea.recordings.timing.placement import COUNTER, FAR, RowPlacer, Stretch, TimedRows, joined
-from qea.recordings.timing.rate import LONGEST_USUAL_FILE, StampClock, fit_clock, rate_from_length
+from qea.recordings.timing.rate import (
+    LONGEST_USUAL_FILE,
+    StampClock,
+    copies_of_each_sample,
+    fit_clock,
+    rate_from_length,
+)
 from qea.recordings.timing.stamps import Stamps
 from qea.tables import limits
 from qea.tables.cells import DAY, SECOND
+from qea.tables.signatures import NETCDF_TO_PARQUET
 
 _ROWS_FOR_RATE = 8000
 
@@ -102,11 +110,22 @@ class Reader:
                 and min(np.sum(np.diff(known.times) * way > SECOND) for way in (1, -1)) > 9 + len(known) / 5
             ):
                 raise InputError(f"{name}: its rows are in no order of time; sort them, or give --columns time=none")
+            if not self._options.rate_hz and (copies := copies_of_each_sample(known.times, known.values["w"])) > 1:
+                raise InputError(
+                    f"{name}: each sample of w stands in it {copies} times, as when variables of two rates are put in "
+                    f"one table; if it was NetCDF, convert it again with xarray: {NETCDF_TO_PARQUET}"
+                )
             backwards = np.sum(np.diff(known.times) < 0) > 3 * np.sum(np.diff(known.times) > 0) + 1
             clock = self._clock(file, sheet, stamps, known[::-1] if backwards else known, notes)
         if stamps and clock:
             columns = " + ".join(label(sheet.columns, at) for at in stamps.columns)
             file.time_column = ColumnUse("time", columns, stamps.columns[0] + 1, "", "")
+            if stamps.remark:
+                notes.append(stamps.remark)
+            if stamps.dated and np.median(known.times) > time.time_ns() + 2 * DAY:
+                notes.append(
+                    f"its times lie in the future, at about {time_text(known.times[0])}; check the logger's clock"
+                )
             timed = _placed_in_time(file, stamps, _reversed(name, blocks, notes) if backwards else blocks)
             stretches = RowPlacer(name, clock, file.losses).stretches(timed)
         else:

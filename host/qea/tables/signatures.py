@@ -5,7 +5,8 @@ import re
 from qea.files import guess_encoding
 from qea.tables.cells import NotARecording
 
-_XARRAY = "convert it with xarray: open_dataset(FILE).to_dataframe().to_parquet(NEW)"
+NETCDF_TO_PARQUET = "open_dataset(FILE)[NAMES].to_dataframe().to_parquet(NEW), where NAMES lists variables of one rate"
+_XARRAY = f"convert it with xarray: {NETCDF_TO_PARQUET}"
 _SAVE_AS = "save the sheet as CSV, with the time's seconds and their fractions shown"
 _UNPACK = "unpack it, or pack it as zip, gz, bz2 or xz"
 _UNREAD = {

@@ -15,7 +15,8 @@ SPEEDS = {
     "ft/s": 0.3048,
     "ft/min": 0.00508,
 }
-TEMPERATURES = ("degC", "K", "degF")
+HUNDREDTHS = "0.01degC"
+TEMPERATURES = ("degC", "K", "degF", HUNDREDTHS)
 DURATIONS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 CONCENTRATION, HOUSEKEEPING = "concentration", "housekeeping"
 CLOCK_DIGITS = "hhmmss"
@@ -32,6 +33,7 @@ _SPELLINGS = {
     "ft/s": rf"(ft|feet){_PER_SECOND}|fps",
     "ft/min": r"ft/min|fpm",
     "degC": r"(deg(rees?)?|grad|[^a-z0-9]{1,2}|o)?(c|celsius|celcius)|cdeg",
+    HUNDREDTHS: r"(0[.,]01|1/100)(deg|°)?c|(deg|°)?c[x/]?100",
     "K": r"(deg(rees?)?|°)?(k|kelvins?)",
     "degF": r"(deg(rees?)?|°)?(f|fahrenheit)",
     "ns": r"ns|nanosec(ond)?s?",

@@ -1,13 +1,22 @@
 """Which column holds which quantity."""
 
 import difflib
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from qea.errors import InputError
-from qea.recordings.columns.names import Meaning, is_housekeeping, is_sonic_diagnostic, meaning, words
+from qea.recordings.columns.names import (
+    Meaning,
+    is_cell_reading,
+    is_dry,
+    is_housekeeping,
+    is_sonic_diagnostic,
+    meaning,
+    words,
+)
 from qea.recordings.sheet import Column, Sheet
 from qea.tables.cells import NotARecording
 from qea.tables.limits import MAX_OTHER_SCALARS
@@ -16,6 +25,7 @@ from qea.tables.units import CONCENTRATION, SPEEDS, known_unit, split_unit
 WIND = ("u", "v", "w")
 NOT_MEASURED = ("time", "date", "diag")
 """Keys of `--columns` that name no quantity."""
+_PER_VOLUME = re.compile(r"m\W{0,3}[3³]|m⁻³")
 _GASES = {"ch4", "n2o", "co", "o3", "nh3", "no2", "nox", "cos", "ocs", "so2"}
 
 
@@ -92,6 +102,11 @@ def choose_columns(name: str, sheet: Sheet, given: Mapping[str, int | None], tim
     meanings = _meanings(columns, free)
     if "w" not in given and len(free) == 1 == len(columns) - len(times) and not any(it.name for it in columns):
         meanings[free[0]] = Meaning("w", (0, 0), ())
+        values = columns[free[0]].sample
+        if times or np.all(values > 0):
+            choice.notes.append(
+                f"its only column of values has no name, and is taken as w; if it is, --columns w={free[0] + 1} says so"
+            )
     for quantity in ("w", "u", "v", "ts", "co2", "h2o"):
         kinds = ("ts", "sos") if quantity == "ts" else (quantity,)
         if not any(kind in given for kind in kinds):
@@ -123,7 +138,12 @@ def _meanings(columns: Sequence[Column], free: Sequence[int]) -> dict[int, Meani
         values = columns[plain["c"]].sample
         speed = not unit and not any(it.quantity == "ts" for it in found.values()) and np.any(abs(values - 335) < 35)
         found[plain["c"]] = Meaning("sos" if unit in SPEEDS or speed else "co2", (1, 99), ())
+    # NCAR's tc is the sonic's, and has the height of its w. Elsewhere Tc is a thermocouple or a cell.
+    heights = {it.qualifiers for it in found.values() if it.quantity == "w" and it.qualifiers}
     for at, it in list(found.items()):
+        if "tc" in words(columns[at].name) and it.quantity == "ts" and it.qualifiers not in heights:
+            del found[at]
+            continue
         unit = unit_of(columns[at])
         gas = it.quantity in ("co2", "h2o")
         if (
@@ -149,6 +169,8 @@ def _choose(name: str, columns: Sequence[Column], candidates: Mapping[int, Meani
         thermometer = words(columns[at].name)[:1] in (("temp",), ("temperature",)) and not it.qualifiers
         return stranger, thermometer, it.plainness[0], it.quantity == "sos", it.plainness[1]
 
+    if all(it.quantity in ("co2", "h2o") for it in candidates.values()):
+        candidates = _best_for_flux(columns, candidates, choice)
     best, *others = sorted(candidates, key=rank)
     quantity, chosen = candidates[best].quantity, label(columns, best)
     rivals = " or ".join(label(columns, at) for at in others[:4])
@@ -165,6 +187,23 @@ def _choose(name: str, columns: Sequence[Column], candidates: Mapping[int, Meani
     elif quantity == "w" and candidates[best].plainness[0] > 1:
         choice.notes.append(f"w is taken from {chosen}; if that is not the vertical wind, give --columns w=NAME")
     choice.quantities[quantity] = best
+
+
+def _best_for_flux(columns: Sequence[Column], gas: Mapping[int, Meaning], choice: Choice) -> Mapping[int, Meaning]:
+    """Of one gas's columns, the dry mole fraction. A density in an analyzer's cell follows the cell's temperature."""
+    measured = {at: it for at, it in gas.items() if not it.derived}
+    if dry := {at: it for at, it in measured.items() if is_dry(columns[at].name)}:
+        return dry
+    if not any(is_cell_reading(column.name) for column in columns):
+        return gas
+    densities = [at for at in gas if _PER_VOLUME.search(unit_of(columns[at]))]
+    fractions = {at: it for at, it in measured.items() if at not in densities and unit_of(columns[at])}
+    if densities and not fractions:
+        choice.notes.append(
+            f"{label(columns, densities[0])} is a density; if the analyzer has a closed path, its flux needs the dry "
+            "mole fraction"
+        )
+    return fractions if densities and fractions else gas
 
 
 def _may_be_speed(column: Column) -> bool:

@@ -14,10 +14,10 @@ _NAMES = {
     "u": "u ux wx vx velx velu windu uwind windx uvel xwind xvel eastwardwind veloxaxs x",
     "v": "v uy wy vy vely velv windv vwind windy vvel ywind yvel northwardwind veloyaxs y",
     "ts": "ts tsonic sonictemperature sonictemp sonict tson tsos tempsonic temperaturesonic tsv tvs tv tvirt "
-    "tempsoni virtualtemperature virtualtemp acoustictemperature t temp temperature temperatur",
+    "tempsoni virtualtemperature virtualtemp acoustictemperature t temp temperature temperatur tc",
     "sos": "sos speedofsound soundspeed csound vsound csonic velosoni",
-    "co2": "co2 carbondioxide rhoc rhoco2 xco2 cco2",
-    "h2o": "h2o watervapor watervapour rhov rhoh2o xh2o q",
+    "co2": "co2 carbondioxide rhoc rhoco2 xco2 cco2 co2d co2dry",
+    "h2o": "h2o watervapor watervapour rhov rhoh2o xh2o h2odry q",
 }
 _RANKS = {name: (quantity, rank) for quantity, names in _NAMES.items() for rank, name in enumerate(names.split())}
 _WHOLE_ONLY = {"x", "y", "z", "q"}
@@ -115,3 +115,13 @@ def is_housekeeping(name: str, unit: str) -> bool:
 
 def is_sonic_diagnostic(name: str) -> bool:
     return bool(_SONIC_DIAGNOSTIC.fullmatch("".join(words(name))))
+
+
+def is_dry(name: str) -> bool:
+    """Whether a gas's name says that it is per mole of dry air."""
+    return bool({"dry", "d", "mr", "mixing"} & set(words(name))) or words(name) in (("co2dry",), ("h2odry",), ("co2d",))
+
+
+def is_cell_reading(name: str) -> bool:
+    """Whether a column has the temperature or the pressure in a closed-path analyzer's cell."""
+    return bool(re.fullmatch(r"(avg)?(cell(t|p|te?mp\w*|press\w*)|(t|p|temp|press)cell)", "".join(words(name))))

@@ -12,7 +12,7 @@ from qea.method import Floats
 from qea.recordings.columns import WIND, Choice, label, unit_of
 from qea.recordings.sheet import Cells, Losses, Sheet
 from qea.tables.numbers import FILL_VALUES, SMALL_FILL_VALUES
-from qea.tables.units import HOUSEKEEPING, SPEEDS, TEMPERATURES, known_unit, split_unit
+from qea.tables.units import HOUSEKEEPING, HUNDREDTHS, SPEEDS, TEMPERATURES, known_unit, split_unit
 
 KELVIN = 273.15
 SOUND_SQUARED_PER_KELVIN = 403.0  # m2/s2/K, in dry air
@@ -61,7 +61,7 @@ class Converter:
         quantities = {}
         for key, at in self._choice.quantities.items():
             column, sonic = self._columns[at], key in (*WIND, "ts", "sos")
-            counts = known_unit(self._stated(key)) in ("cm/s", "mm/s") or column.gain != 1
+            counts = (self._in_counts(key) and not (key == "ts" and _has_decimals(cells[at]))) or column.gain != 1
             small = () if counts else (*SMALL_FILL_VALUES, *_SONIC_MARKERS) if sonic else SMALL_FILL_VALUES
             values = _without_markers(cells[at], (*_MARKERS, *small))
             if column.gain != 1 or column.offset:
@@ -74,6 +74,13 @@ class Converter:
     def _stated(self, key: str) -> str:
         given = self._given.get(key) or (self._given.get("ts") if key == "sos" else None)
         return given or unit_of(self._columns[self._choice.quantities[key]])
+
+    def _in_counts(self, key: str) -> bool:
+        """Whether 999 or -99 may be a value. What a sonic writes without a unit is taken to be scaled like its w."""
+        stated = self._stated(key)
+        if not stated and key in (*WIND, "ts", "sos"):
+            stated = self._stated("w") or self._titled
+        return known_unit(stated) in ("cm/s", "mm/s", HUNDREDTHS)
 
     def _converted(self, key: str, values: Floats) -> Floats:
         if key not in self._units:
@@ -91,6 +98,8 @@ class Converter:
             return values
         if unit in SPEEDS:
             return np.where(values > 0, values**2 / SOUND_SQUARED_PER_KELVIN - KELVIN, np.nan)
+        if unit == HUNDREDTHS:
+            return values / 100
         return values - KELVIN if unit == "K" else (values - 32) / 1.8 if unit == "degF" else values
 
     def _speed_unit(self, key: str, values: Floats) -> str:
@@ -134,8 +143,14 @@ class Converter:
             return speed
         if key == "sos" and 27_000 < typical < 40_000:
             return "cm/s"
-        if unit == "degF":
+        if unit in ("degF", HUNDREDTHS):
             return unit
+        whole = key == "ts" and not _has_decimals(values) and abs(typical) < 7000
+        if whole and ((self._in_counts(key) and not stated) or not -100 < typical < 400):
+            self._choice.notes.append(
+                f"{column} is about {typical:.4g}, so it is taken as hundredths of degC; --units ts=UNIT changes that"
+            )
+            return HUNDREDTHS
         found = "degC" if typical < 150 else "K" if typical < (400 if unit == "K" else 328) else "m/s"
         if typical >= 400:
             self._choice.notes.append(
@@ -166,6 +181,10 @@ class Converter:
             flagged = flagged & np.isin(codes, _CSAT_NO_DATA) & (np.median(codes) < _CSAT_FLAGS)
         self._losses.add(f"samples flagged by {name}, taken as missing", count=int(flagged.sum()))
         return np.asarray(flagged)
+
+
+def _has_decimals(values: Floats) -> bool:
+    return bool(np.any(np.isfinite(values) & (values != np.floor(values))))
 
 
 def _without_markers(values: Floats, markers: Sequence[float]) -> Floats:

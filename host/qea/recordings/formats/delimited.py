@@ -9,6 +9,7 @@ from qea.recordings.columns.names import meaning, words
 from qea.recordings.formats.alignment import aligned_names
 from qea.recordings.formats.metadata import stated_rate, stated_speed_unit
 from qea.recordings.formats.rows import RowReader, parse_column
+from qea.recordings.formats.stamped import Rewrite, find_rewrite
 from qea.recordings.recording import ReadOptions
 from qea.recordings.sheet import Cells, Column, Losses, Sheet
 from qea.tables.cells import SAMPLE_ROWS, Kind, NoRecords, NotARecording
@@ -24,7 +25,7 @@ _WRAPPED_LINES = 60  # a spreadsheet may wrap the cells of a header, and only th
 
 def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
     lines = Lines(stream, options.encoding)
-    head, layout, preamble, line_bytes = _read_head(lines, options)
+    head, layout, preamble, line_bytes, rewrite = _read_head(lines, options)
     cells = list(zip(*layout.sample, strict=False))
     kinds = [column_kind(column) for column in cells]
     numeric = [column if kind == "number" else () for column, kind in zip(cells, kinds, strict=True)]
@@ -39,7 +40,7 @@ def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
 
     def read(wanted: Sequence[int]) -> Iterator[Cells]:
         reader = RowReader(lines, layout, {index: kinds[index] for index in wanted}, decimals, order, losses)
-        return reader.blocks(chain([head], lines))
+        return reader.blocks(chain([head], map(rewrite, lines)))
 
     def all_dates() -> set[tuple[int, int]]:
         for chunk in lines:
@@ -60,8 +61,8 @@ def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
     )
 
 
-def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[str], float]:
-    """The first lines below the header, the layout, the lines above, and the bytes that a line takes in the file."""
+def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[str], float, Rewrite]:
+    """The first lines below the header, the layout, the lines above, a line's bytes, and the rest's rewriting."""
     name, head, layout, texts = lines.stream.name, b"", None, []
     given = {column.casefold() for column in options.columns.values()}
 
@@ -74,7 +75,8 @@ def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[
 
     for chunk in lines:
         head += chunk
-        texts = lines.decode(head)
+        rewrite = find_rewrite(head)
+        texts = lines.decode(rewrite(head))
         texts[:_WRAPPED_LINES] = [text.replace("\n", " ") for text in join_quoted(texts[:_WRAPPED_LINES])]
         # Look at few lines first: all files of a season are opened to put them in order.
         for count in (SAMPLE_ROWS + 10, 1000, len(texts)):
@@ -97,7 +99,7 @@ def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[
             raise NoRecords(f"{name}: no records below its header")
         raise NotARecording(f"{name}: no rows of numbers in it; is it a recording?")
     body = "\n".join(texts[layout.body :]) + "\n" * head.endswith((b"\n", b"\r", b"\0"))
-    return body.encode(), layout, texts[: layout.body], len(head) / len(texts)
+    return body.encode(), layout, texts[: layout.body], len(head) / len(texts), rewrite
 
 
 def column_kind(cells: Sequence[str]) -> Kind:

@@ -122,3 +122,18 @@ def rate_from_length(rows: int, span_s: float | None) -> tuple[float, float] | N
         if abs(rows / (rate * seconds) - 1) <= 0.01:
             return float(rate), float(seconds)
     return None
+
+
+def copies_of_each_sample(times: Ints, w: Floats) -> int:
+    """How often the rows that share a stamp hold each sample: one after the other, or as a repeated run."""
+    edges = np.flatnonzero(np.diff(times)) + 1
+    groups = np.split(w[: edges[:8][-1]], edges[:8][:-1]) if len(edges) else [w]
+    size = len(groups[0])
+    if any(len(group) != size for group in groups) or len(np.unique(np.concatenate(groups))) < 8:
+        return 1
+    for copies in (count for count in range(size // 2, 1, -1) if size % count == 0):
+        in_turn = np.reshape(groups, (len(groups), -1, copies)).swapaxes(1, 2)
+        for rows in in_turn, np.reshape(groups, (len(groups), copies, -1)):
+            if np.all((rows == rows[:, :1]) | np.isnan(rows)):
+                return copies
+    return 1

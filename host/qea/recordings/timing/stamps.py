@@ -59,6 +59,7 @@ _PARTS = {
 }
 _FRACTIONS = {"milli": 10**6, "micro": 10**3, "nano": 1}
 _MATLAB_DAYS = 719529  # from its day zero to 1970
+_SECONDS_FROM_1904 = 2_082_844_800  # to 1970
 _LATEST = 7e18  # about 2190; differences of times must fit 64 bits
 _EARLIEST = -2e18
 
@@ -72,6 +73,8 @@ class Stamps:
     """The span after which a time without a date starts again."""
     guessed: bool = False
     """The numbers state no unit, and are taken as seconds."""
+    remark: str = ""
+    """What the user should be told about how the time was taken."""
 
 
 def find_stamps(name: str, columns: Sequence[Column], given: Mapping[str, int | None], unit: str) -> Stamps | None:
@@ -155,8 +158,8 @@ def _counts_time(column: Column, at: int) -> bool:
         return True
     if len(steps) < 2 or np.any(steps < 0):
         return False
-    if (parts <= {"t", "ts", "index"} or at == 0) and 6e8 < values[0] < 4e9 and np.any(steps % 1):
-        return True  # seconds from 1970
+    if (parts <= {"t", "ts", "index"} or at == 0) and 6e8 < values[0] < 5e9 and np.any(steps % 1):
+        return True  # seconds from 1970 or 1904
     if column.name.startswith("__index_level") and unit in DURATIONS:
         return True
     if parts in ({"t"}, {"ts"}) and (unit in DURATIONS or values[0] > 1e8):
@@ -189,6 +192,7 @@ def _with_fraction(stamps: Stamps, columns: Sequence[Column], parts: Mapping[str
                 lambda cells, at=at, scale=scale: _added(stamps.times(cells), _scaled(cells[at], scale)),  # type: ignore[misc]
                 stamps.dated,
                 stamps.cycle,
+                remark=stamps.remark,
             )
     return stamps
 
@@ -211,6 +215,9 @@ def _from_number(columns: Sequence[Column], at: int, given_unit: str, day: Stamp
         for zero in (SPREADSHEET_DAYS, _MATLAB_DAYS):
             if unit in ("", "d") and 7000 < size - zero < 40_000 and step < 1e-4:
                 return Stamps([at], lambda cells, zero=zero: _scaled(cells[at] - zero, DAY, 10**5))  # type: ignore[misc]
+    if unit in ("", "s") and 2.9e9 < size < 5e9:  # from 1970 that is after 2061, and from 1904 it is after 1995
+        remark = f"{label(columns, at)} is taken as seconds since 1904, as Igor Pro and LabVIEW count them"
+        return Stamps([at], lambda cells: _scaled(cells[at] - _SECONDS_FROM_1904, SECOND), remark=remark)
     for epoch_unit in ("s", "ms", "us", "ns"):
         if unit in ("", epoch_unit) and 5e8 < size * DURATIONS[epoch_unit] < 5e9:
             return Stamps([at], lambda cells, scale=DURATIONS[epoch_unit]: _scaled(cells[at], scale * SECOND))  # type: ignore[misc]

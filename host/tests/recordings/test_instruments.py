@@ -69,7 +69,8 @@ def test_a_lone_column_without_a_name_is_doubted(qea, save):
 
 @pytest.mark.parametrize("hundredths", [2147, 999, 300, 45, -99, -1520])
 def test_a_temperature_in_hundredths_beside_a_wind_in_cm_per_s(save, hundredths):
-    (it,) = read(save(lines(f"{{t}}.{{ms}},-99,999,12,{hundredths}", "time,x,y,z,t")), units={"w": "cm/s"})
+    rows = (f"-99,999,12,{hundredths + at % 20}" for at in range(60))
+    (it,) = read(save("\n".join(["x,y,z,t", *rows, ""])), units={"w": "cm/s"}, rate_hz=10)
     assert (it.u[0], it.v[0], it.scalars["ts"][0]) == (-0.99, 9.99, hundredths / 100)
 
 

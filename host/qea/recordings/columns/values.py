@@ -146,7 +146,9 @@ class Converter:
         if unit in ("degF", HUNDREDTHS):
             return unit
         whole = key == "ts" and not _has_decimals(values) and abs(typical) < 7000
-        if whole and ((self._in_counts(key) and not stated) or not -100 < typical < 400):
+        # Near freezing, hundredths look like degrees or kelvins, but those vary by only a few.
+        lively = self._in_counts(key) and not stated and np.ptp(values) > 5
+        if whole and (lively or not -100 < typical < 400):
             self._choice.notes.append(
                 f"{column} is about {typical:.4g}, so it is taken as hundredths of degC; --units ts=UNIT changes that"
             )

@@ -8,16 +8,25 @@ from qea.cli.console import progress_bar, show, show_json
 from qea.files import require_writable, write_file
 from qea.report import simulation as report
 from qea.report.data import json_text
+from qea.study.detection import DetectionLimit, detection_limits, parse_precision
 from qea.study.methods import METHODS
 from qea.study.simulation import Simulation, simulate
 
-_PLOTTED = ("qea", "qea-field", "rea-beta-w-0.9", "rea-beta-ts-median-0.5", "rea-beta-ts-0")
+_PLOTTED = ("qea", "qea-field", "qea-field-vent", "rea-beta-w-0.9", "rea-beta-ts-median-0.5", "rea-beta-ts-0")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     data = study.add_study(parser, "report.html, the figures, result.json and the tables as CSV")
     data.add_argument(
         "--height", type=options.positive(float), metavar="M", help="measurement height, for stability classes"
+    )
+    parser.add_argument(
+        "--precision",
+        type=lambda text: options.pairs(text) if "=" in text else {"": text},
+        action="append",
+        default=[],
+        metavar="co2=0.05,ch4=1ppb",
+        help="one standard deviation of the analyzer, to show the smallest flux that it resolves; for any gas",
     )
     parser.add_argument(
         "--plot",
@@ -31,28 +40,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     station, treatment = study.study_station(args), study.study_options(args, args.height)
     paths, read, where = reading.recording_paths(args), reading.read_options(args), study.run_options(args)
+    precisions = {gas: parse_precision(gas, text) for given in args.precision for gas, text in given.items()}
     require_writable(args.out)
     with progress_bar("Simulating", "samples") as progress:
         result = simulate(paths, station, treatment, read=read, run=where, progress=progress)
+    limits = detection_limits(result, precisions)
     if args.out:
-        _write(args.out, result, args)
+        _write(args.out, result, limits, args)
     if args.json:
-        show_json(report.simulation_document(result))
+        show_json(report.simulation_document(result, limits))
     else:
         last = f"Wrote {args.out / 'report.html'}" if args.out else "--out DIR writes the report, figures and tables."
-        show(*report.simulation_summary(result), last)
+        show(*report.simulation_summary(result, limits), last)
     return 0
 
 
-def _write(folder: Path, result: Simulation, args: argparse.Namespace) -> None:
+def _write(folder: Path, result: Simulation, limits: list[DetectionLimit], args: argparse.Namespace) -> None:
     from qea.report.simulation_figures import simulation_figures
 
-    write_file(folder / "result.json", json_text(report.simulation_document(result)))
+    write_file(folder / "result.json", json_text(report.simulation_document(result, limits)))
     write_file(folder / "intervals.csv", report.intervals_csv(result))
     write_file(folder / "metrics.csv", report.metrics_csv(result))
     write_file(folder / "improvements.csv", report.improvements_csv(result))
     images = study.write_figures(folder, simulation_figures(result, args.plot), args.figures)
-    write_file(folder / "report.html", report.simulation_page(result, images))
+    write_file(folder / "report.html", report.simulation_page(result, images, limits))
 
 
 def _methods(text: str) -> tuple[str, ...]:

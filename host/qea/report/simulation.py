@@ -1,7 +1,7 @@
 """A simulation as tables, JSON, CSV and a page."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rich.console import RenderableType
@@ -22,13 +22,21 @@ from qea.report.study import (
 )
 from qea.report.text import number, table
 from qea.study.comparison import Improvement, MethodMetrics
-from qea.study.methods import FIELD, METHODS, PUBLISHED, REA_METHODS, is_circular
+from qea.study.detection import DetectionLimit
+from qea.study.methods import FIELD, METHODS, PUBLISHED, REA_METHODS, VENT, is_circular
 from qea.study.simulation import Simulation
 
 _METRICS = list(MIN_INTERVALS)
 _RATIOS: list[Metric] = ["slope", "uncertainty"]
+_SHOWN = list(dict.fromkeys([PUBLISHED, FIELD, VENT, *METHODS]))
+_DETECTION = (
+    "The smallest flux is two standard deviations of what the analyzer's noise alone gives, with one analysis of each "
+    "reservoir. A mole fraction is converted with air at 101.325 kPa and 20 degC."
+)
 
 _CAPTIONS = {
+    "figure2_methods": "Figure 2. Each method's error in the few intervals that there are, as a share of the flux by "
+    "eddy covariance. The paper's figures 2 and 3 take three intervals or more.",
     "figure1_spectra": "Figure 1. Plain quantization distorts w at every frequency. Error diffusion moves the error to "
     "the highest frequencies, which carry least flux. The error over the residual follows 1 - z^-1.",
     "figure2_errors": "Figure 2a. Each interval's error against its eddy covariance flux, with the least squares "
@@ -42,31 +50,39 @@ _TERMS = {
     PUBLISHED: "QEA as published: with each interval's own mean and sigma_w, and the scalar's true alpha.",
     FIELD: "QEA as a station measures it: with the mean and sigma_w of the interval before, the firmware's rounding, "
     "and the alpha of the sonic temperature.",
+    VENT: "The same station with a third reservoir behind the vent valve. The three give the mean concentration, so "
+    "the flux needs no alpha.",
     "qea-single, qea-none": "As published, but with one residual for both directions, or without error diffusion.",
     "rea-beta-B-D": "Relaxed eddy accumulation with a deadband of D sigma_w. Its beta B comes from the interval's "
     "sonic temperature (ts), from that beta's median over the site (ts-median), or from w.",
 }
 
 
-def simulation_document(result: Simulation) -> dict[str, Any]:
-    return {**study_document(result), "metrics": result.metrics, "improvements": result.improvements}
+def simulation_document(result: Simulation, limits: Sequence[DetectionLimit] = ()) -> dict[str, Any]:
+    return {
+        **study_document(result),
+        "metrics": result.metrics,
+        "improvements": result.improvements,
+        "vent_gains": result.vent_gains,
+        "detection_limits": limits,
+    }
 
 
-def simulation_summary(result: Simulation) -> list[RenderableType]:
+def simulation_summary(result: Simulation, limits: Sequence[DetectionLimit] = ()) -> list[RenderableType]:
     """What the terminal shows."""
     parts: list[RenderableType] = [table(["", ""], study_facts(result), left=2)]
-    for sheet in _sheets(result, intervals_for=_RATIOS):
+    for sheet in [*_sheets(result, intervals_for=_RATIOS), *_limit_sheets(limits)]:
         parts += ["", sheet.title, table(sheet.header, sheet.rows)]
-    return [*parts, "", *_notes(result), *filter(None, [_finding(result)])]
+    return [*parts, "", *_notes(result, limits), *filter(None, [_finding(result), _vent_finding(result)])]
 
 
-def simulation_page(result: Simulation, images: Mapping[str, bytes]) -> str:
+def simulation_page(result: Simulation, images: Mapping[str, bytes], limits: Sequence[DetectionLimit] = ()) -> str:
     return study_page(
         "QEA against REA and eddy covariance",
         result,
-        finding=_finding(result),
-        notes=_notes(result),
-        sheets=_sheets(result, intervals_for=_METRICS),
+        finding=f"{_finding(result)} {_vent_finding(result)}".strip(),
+        notes=_notes(result, limits),
+        sheets=[*_sheets(result, intervals_for=_METRICS), *_limit_sheets(limits)],
         images=images,
         captions=_CAPTIONS,
         terms=_TERMS,
@@ -76,11 +92,14 @@ def simulation_page(result: Simulation, images: Mapping[str, bytes]) -> str:
 def intervals_csv(result: Simulation) -> str:
     """A row for each interval and scalar, with a column for each method's flux."""
 
+    others = [method for method in METHODS if method != VENT]  # it goes last, so that no column moves
+
     def rows() -> Iterator[list[Any]]:
         yield [
             *("site", "interval", "start", "complete", "n", "missing", "sigma_w", "u_star", "z_over_l"),
             *("stability", "offset", "threshold", "full_scale", "n_up", "n_down", "alpha", "alpha_source", "scalar"),
-            *("rejected", "nonstationarity", "correlation", "sigma_w_sigma_c", "eddy_covariance", *METHODS, "board"),
+            *("rejected", "nonstationarity", "correlation", "sigma_w_sigma_c", "eddy_covariance", *others, "board"),
+            VENT,
         ]
         for index, row in enumerate(result.rows):
             used = row.parameters
@@ -88,8 +107,8 @@ def intervals_csv(result: Simulation) -> str:
             common += [row.z_over_l, row.stability, used.offset, used.threshold, used.full_scale, row.n_up, row.n_down]
             for name, scalar in row.scalars.items():
                 judged = [scalar.rejected, scalar.nonstationarity, scalar.correlation, scalar.sigma_product]
-                fluxes = [scalar.eddy_covariance, *(scalar.flux[method] for method in METHODS), scalar.board]
-                yield [*common, row.alpha.value, row.alpha.source, name, *judged, *fluxes]
+                fluxes = [scalar.eddy_covariance, *(scalar.flux[method] for method in others), scalar.board]
+                yield [*common, row.alpha.value, row.alpha.source, name, *judged, *fluxes, scalar.flux[VENT]]
 
     return csv_text(rows())
 
@@ -116,7 +135,35 @@ def _sheets(result: Simulation, intervals_for: list[Metric]) -> list[TitledTable
         return []
     if result.census.intervals < max(MIN_INTERVALS.values()):
         return list(_flux_sheets(result))
-    return [*(_metrics_sheet(result, scalar, intervals_for) for scalar in result.census.units), _ratio_sheet(result)]
+    sheets = [_metrics_sheet(result, scalar, intervals_for) for scalar in result.census.units]
+    return [*sheets, _ratio_sheet(result), *_vent_sheets(result)]
+
+
+def _vent_sheets(result: Simulation) -> Iterator[TitledTable]:
+    found = {(row.method, row.scalar): row for row in result.metrics}
+    rows = []
+    for gain in result.vent_gains:
+        two, three = (found[method, gain.scalars[0]] for method in (FIELD, VENT))
+        cells = (metric_text("uncertainty", row.uncertainty, row.intervals) for row in (two, three))
+        rows.append([two.scalar, *cells, _ratio(gain, "uncertainty")])
+    if rows:
+        yield TitledTable("Uncertainty by the number of reservoirs", ["scalar", "two", "three", "two over three"], rows)
+
+
+def _limit_sheets(limits: Sequence[DetectionLimit]) -> Iterator[TitledTable]:
+    rows = [
+        [
+            f"{row.scalar}, to {row.precision:g} {row.precision_unit or ''}".strip(),
+            "three" if row.method == VENT else "two",
+            *(number(value, ".3g") for value in (row.median, row.high)),
+            row.unit,
+            number(row.resolved, ".0%"),
+        ]
+        for row in limits
+    ]
+    if rows:
+        header = ["analysis", "reservoirs", "median", "9 in 10", "unit", "fluxes above it"]
+        yield TitledTable("The smallest flux that the analyzer resolves", header, rows)
 
 
 def _flux_sheets(result: Simulation) -> Iterator[TitledTable]:
@@ -126,7 +173,7 @@ def _flux_sheets(result: Simulation) -> Iterator[TitledTable]:
         lines = [
             ["eddy covariance", *(cell for one in kept.values() for cell in (number(one.eddy_covariance, ".5g"), ""))]
         ]
-        for method in METHODS:
+        for method in _SHOWN:
             lines.append([method])
             for name, scalar in kept.items():
                 judged = scalar.eddy_covariance and not is_circular(method, name)
@@ -148,7 +195,7 @@ def _metrics_sheet(result: Simulation, scalar: str, intervals_for: list[Metric])
 
     rows = [
         [row.method, str(row.intervals), *(cell(row, name) for name in _METRICS)]
-        for row in result.metrics
+        for row in sorted(result.metrics, key=lambda row: _SHOWN.index(row.method))
         if row.scalar == scalar and not row.circular
     ]
     title = f"Error of the {scalar} flux (intercept and RMSE in {flux_unit(result.census, scalar)})"
@@ -157,7 +204,7 @@ def _metrics_sheet(result: Simulation, scalar: str, intervals_for: list[Metric])
 
 def _ratio_sheet(result: Simulation) -> TitledTable:
     ratios = {(row.method, row.over): row for row in result.improvements}
-    columns = [(method, name) for method in (PUBLISHED, FIELD) for name in _RATIOS]
+    columns = [(method, name) for method in (PUBLISHED, FIELD) for name in _RATIOS] + [(VENT, _RATIOS[1])]
     rows = [[over, *(_ratio(ratios[method, over], name) for method, name in columns)] for over in REA_METHODS]
     header = ["over", *(f"{method}: {name}" for method, name in columns)]
     return TitledTable("Improvement: REA's mean absolute metric over QEA's", header, rows)
@@ -184,11 +231,17 @@ def _finding(result: Simulation) -> str:
     )
 
 
+def _vent_finding(result: Simulation) -> str:
+    gains = [gain for gain in result.vent_gains if gain.confidence["uncertainty"]]
+    ratios = ", ".join(f"by {_ratio(gain, 'uncertainty')} for {gain.scalars[0]}" for gain in gains)
+    return f"A third reservoir divides a station's uncertainty {ratios}." if gains else ""
+
+
 def _range(span: tuple[float, float] | None, spec: str) -> str:
     return f" [{span[0]:{spec}}, {span[1]:{spec}}]" if span else ""
 
 
-def _notes(result: Simulation) -> list[str]:
+def _notes(result: Simulation, limits: Sequence[DetectionLimit]) -> list[str]:
     notes = shortage_notes(result)
     if result.census.intervals >= max(MIN_INTERVALS.values()):
         counts = [row.intervals for row in result.metrics if row.intervals]
@@ -204,4 +257,4 @@ def _notes(result: Simulation) -> list[str]:
         notes.append("Without a sonic temperature there is no beta from Ts, and qea-field takes the alpha of w.")
     elif "ts" in result.census.units and result.census.intervals:
         notes.append("A beta from Ts gives the ts flux by construction, so those methods are not judged on it.")
-    return [*notes, RESOLUTION]
+    return [*notes, *[_DETECTION] * bool(limits), RESOLUTION]

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qea.method import Floats
-from qea.method.metrics import MIN_BOOTSTRAP_INTERVALS, correlation_sampling_error
+from qea.method.metrics import MIN_BOOTSTRAP_INTERVALS, MIN_INTERVALS, correlation_sampling_error
 from qea.method.quality import Stability
 from qea.method.spectra import noise_transfer
 from qea.report.plots import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
@@ -18,7 +18,7 @@ from qea.study.methods import IntervalFluxes, is_circular
 from qea.study.simulation import Simulation
 from qea.study.spectra import Spectra
 
-_COLUMNS = 5
+_COLUMNS = 6
 _STABILITY: dict[Stability, str] = {"unstable": ORANGE, "neutral": GREEN, "stable": BLUE, "unknown": GREY}
 
 Panel = Callable[[Axes, Simulation, str, str], None]
@@ -31,8 +31,14 @@ def simulation_figures(result: Simulation, methods: Sequence[str]) -> Iterator[t
         yield "figure1_spectra", _spectra(result.spectra)
     if not result.census.intervals:
         return
+    methods = [it for it in methods if any(row.intervals for row in result.metrics if row.method == it)]
+    if not methods:
+        return
+    if result.census.intervals < max(MIN_INTERVALS.values()):
+        yield "figure2_methods", _methods(result, methods)
+        return
     yield "figure2_errors", _panels(result, methods, _errors, "eddy covariance flux", "error")
-    if any(row.start for row in result.rows):
+    if any(len(daily_course(result.rows, methods[0], scalar)) > 1 for scalar in result.census.units):
         yield "figure2_daily", _panels(result, methods, _daily, "hour of the day", "mean error")
     yield "figure3_normalized", _panels(result, methods, _normalized, "corr(w, c)", None)
 
@@ -64,6 +70,28 @@ def _spectra(spectra: Spectra) -> Figure:
     return figure
 
 
+def _methods(result: Simulation, methods: Sequence[str]) -> Figure:
+    """For one or two intervals: a panel for each scalar, and in it a bar for each method and interval."""
+    scalars = [name for name in result.census.units if _kept(result, name)]
+    figure, axes = new_figure(len(scalars), 1, height=0.5 + (0.6 + 0.25 * len(methods)) * len(scalars))
+    for panel, scalar in zip(axes, scalars, strict=True):
+        rows, shown = _kept(result, scalar), [method for method in methods if not is_circular(method, scalar)]
+        colours = [BLUE if method.startswith("qea") else ORANGE for method in shown]
+        for at, row in enumerate(rows):
+            fluxes, height = row.scalars[scalar], 0.8 / len(rows)
+            errors = [100 * (fluxes.flux[method] / (fluxes.eddy_covariance or np.nan) - 1) for method in shown]
+            bars = panel.barh(np.arange(len(shown)) + (at + 0.5) * height - 0.4, errors, 0.9 * height, color=colours)
+            panel.bar_label(bars, fmt="%+.2f%%", padding=3, size=8)
+        panel.axvline(0, color=GREY, linewidth=0.6)
+        panel.set_yticks(range(len(shown)), shown, size=9)
+        panel.use_sticky_edges = False
+        panel.margins(x=0.12)
+        panel.invert_yaxis()
+        panel.set_title(label(scalar))
+    figure.supxlabel("error against eddy covariance (%)", fontsize=10)
+    return figure
+
+
 def _panels(result: Simulation, methods: Sequence[str], draw: Panel, x_name: str, error_name: str | None) -> Figure:
     """A row for each scalar, or several where the methods are many. Without `error_name` the error is normalized."""
     scalars = [name for name in result.census.units if _kept(result, name)]
@@ -80,7 +108,7 @@ def _panels(result: Simulation, methods: Sequence[str], draw: Panel, x_name: str
             for axis in (panel.xaxis, panel.yaxis):
                 axis.get_offset_text().set_fontsize(7)
             if is_circular(method, scalar):
-                panel.set(xticks=[], yticks=[])
+                panel.set_axis_off()
                 panel.text(0.5, 0.5, "beta comes from\nthis very flux", transform=panel.transAxes, ha="center", size=8)
             else:
                 panel.axhline(0, color=GREY, linewidth=0.6)

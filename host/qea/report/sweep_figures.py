@@ -44,12 +44,13 @@ def _map(panel: Axes, result: Sweep, values: Floats, title: str, *, signed: bool
     norm: Normalize = SymLogNorm(1e-3, vmin=-1, vmax=1)
     if not signed:
         values = np.maximum(values, 1e-9)
-        low = float(np.nanmin(values))
-        norm = LogNorm(low, min(max(float(np.nanmax(values)), 10 * low), 100 * low))
+        # A few cells are near zero by chance, and the far corner is useless, so neither sets the scale.
+        low, high = np.nanpercentile(values, [5, 90]) if np.isfinite(values).any() else (1.0, 1.0)
+        norm = LogNorm(low, max(high, 3 * low))
     mesh = panel.pcolormesh(*_cells(result, values), norm=norm, cmap="RdBu_r" if signed else "viridis", rasterized=True)
-    bar = panel.figure.colorbar(mesh, ax=panel, extend="neither" if signed else "max", format="%g")
+    bar = panel.figure.colorbar(mesh, ax=panel, extend="neither" if signed else "both", format="%g")
     if not signed:
-        bar.set_ticks(LogLocator(subs=(1, 2, 5)))
+        bar.set_ticks(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
         bar.minorticks_off()
     panel.grid(False)
     panel.set(title=title, xlabel=r"threshold $q_t$ ($\sigma_w$)", ylabel=r"full scale $w_f$ ($\sigma_w$)")
@@ -57,6 +58,13 @@ def _map(panel: Axes, result: Sweep, values: Floats, title: str, *, signed: bool
 
 def _maps(result: Sweep) -> Figure:
     scalars = {name: scalar for name, scalar in result.scalars.items() if scalar.intervals.any()}
+    if not any(np.isfinite(scalar.slope).any() for scalar in scalars.values()):
+        figure, axes = new_figure(len(scalars), 1, height=3.3 * len(scalars))
+        for (name, scalar), panel in zip(scalars.items(), axes, strict=True):
+            _map(
+                panel, result, scalar.normalized_rmse, f"{label(name)}: normalized RMSE (too few intervals for a slope)"
+            )
+        return figure
     figure, axes = new_figure(len(scalars), 2, height=3.3 * len(scalars))
     for (name, scalar), left, right in zip(scalars.items(), axes[::2], axes[1::2], strict=True):
         if np.isfinite(scalar.slope).any():

@@ -16,7 +16,7 @@ from qea.method.metrics import (
     metrics,
     resampled_sums,
 )
-from qea.study.methods import FIELD, METHODS, PUBLISHED, REA_METHODS, IntervalFluxes, is_circular
+from qea.study.methods import FIELD, METHODS, PUBLISHED, REA_METHODS, VENT, IntervalFluxes, is_circular
 
 Confidence = Mapping[Metric, tuple[float, float] | None]
 """Each metric's 95% bootstrap interval, or None where there are too few intervals for one."""
@@ -40,7 +40,7 @@ class MethodMetrics:
 
 @dataclass(frozen=True)
 class Improvement:
-    """How many times larger each metric is for the REA variant `over` than for the QEA variant `method`."""
+    """How many times larger each metric is for the method `over` than for the QEA variant `method`."""
 
     method: str
     over: str
@@ -63,14 +63,7 @@ class DailyError:
 
 def compare(rows: Sequence[IntervalFluxes], scalars: Sequence[str]) -> tuple[list[MethodMetrics], list[Improvement]]:
     """One bootstrap serves all methods, so that a ratio's two sides always come from the same intervals."""
-    terms = np.zeros((len(rows), len(METHODS), len(scalars), TERMS))
-    for i, row in enumerate(rows):
-        for s, name in enumerate(scalars):
-            if (scalar := row.scalars.get(name)) and not scalar.rejected:
-                fluxes = [scalar.flux[method] for method in METHODS]
-                terms[i, :, s] = error_terms(fluxes, scalar.eddy_covariance, scalar.sigma_product)
-    counting = interval_count(terms).any(axis=(1, 2))
-    terms = terms[counting] if counting.any() else terms
+    terms = _terms(rows, METHODS, scalars)
     sums = terms.sum(axis=0)
     counts, values, draws = interval_count(sums).astype(int), metrics(sums), metrics(resampled_sums(terms))
 
@@ -105,7 +98,42 @@ def compare(rows: Sequence[IntervalFluxes], scalars: Sequence[str]) -> tuple[lis
             confidence={name: confidence_interval(ratio(draws[name]), intervals) for name in values},
         )
 
-    return table, [improvement(method, over) for method in (PUBLISHED, FIELD) for over in REA_METHODS]
+    return table, [improvement(method, over) for method in (PUBLISHED, FIELD, VENT) for over in REA_METHODS]
+
+
+def vent_gains(rows: Sequence[IntervalFluxes], scalars: Sequence[str]) -> list[Improvement]:
+    """What a third reservoir gains over two, for each scalar but Ts, whose own alpha a station knows."""
+    gains = []
+    for scalar in (name for name in scalars if name != "ts"):
+        terms = _terms(rows, (FIELD, VENT), [scalar])
+        sums = terms.sum(axis=0)
+        values, draws = (
+            {name: improvement_ratio(metric[..., 0, :], metric[..., 1, :]) for name, metric in metrics(part).items()}
+            for part in (sums, resampled_sums(terms))
+        )
+        intervals = int(interval_count(sums).min())
+        gains.append(
+            Improvement(
+                VENT,
+                FIELD,
+                [scalar],
+                **{name: float(value) for name, value in values.items()},
+                confidence={name: confidence_interval(draws[name], intervals) for name in values},
+            )
+        )
+    return gains
+
+
+def _terms(rows: Sequence[IntervalFluxes], methods: Sequence[str], scalars: Sequence[str]) -> Floats:
+    """The `error_terms` of the intervals that count, by interval, method and scalar."""
+    terms = np.zeros((len(rows), len(methods), len(scalars), TERMS))
+    for i, row in enumerate(rows):
+        for s, name in enumerate(scalars):
+            if (scalar := row.scalars.get(name)) and not scalar.rejected:
+                fluxes = [scalar.flux[method] for method in methods]
+                terms[i, :, s] = error_terms(fluxes, scalar.eddy_covariance, scalar.sigma_product)
+    counting = interval_count(terms).any(axis=(1, 2))
+    return terms[counting] if counting.any() else terms
 
 
 def daily_course(rows: Sequence[IntervalFluxes], method: str, scalar: str, hours: int = 1) -> list[DailyError]:

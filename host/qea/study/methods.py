@@ -8,12 +8,12 @@ from datetime import datetime
 import numpy as np
 
 from qea.method import Decisions, Diffusion, Floats, Parameters, Quantized, Reservoirs, quantize, true_flux
-from qea.method.alpha import Alpha, IntervalStatistics, estimate_alpha
+from qea.method.alpha import Alpha, IntervalStatistics, estimate_alpha, flux_from_mean
 from qea.method.quality import Stability, stability_class
 from qea.method.rea import RelaxedSampler
 from qea.study.prepare import Prepared, ScalarBaseline
 
-PUBLISHED, FIELD = "qea", "qea-field"
+PUBLISHED, FIELD, VENT = "qea", "qea-field", "qea-field-vent"
 DIFFUSIONS: dict[str, Diffusion] = {PUBLISHED: "directional", "qea-single": "single", "qea-none": "none"}
 DEADBANDS = (0.0, 0.5, 0.9)
 
@@ -23,7 +23,8 @@ def rea_method(beta: str, deadband: float) -> str:
 
 
 REA_METHODS = tuple(rea_method(beta, deadband) for beta in ("ts", "ts-median", "w") for deadband in DEADBANDS)
-METHODS = (PUBLISHED, FIELD, "qea-single", "qea-none", *REA_METHODS)
+METHODS = (PUBLISHED, FIELD, "qea-single", "qea-none", *REA_METHODS, VENT)
+"""In the order of the results, where a new method goes last so that the others keep their places."""
 
 
 def is_circular(method: str, scalar: str) -> bool:
@@ -87,7 +88,9 @@ def interval_fluxes(
 
     def fluxes(c: Floats) -> dict[str, float]:
         both = np.isfinite(w) & np.isfinite(c)
-        flux = {FIELD: Reservoirs.fill(c[both], field.valve[both], field.parameters.full_scale).flux(alpha.value)}
+        reservoirs = Reservoirs.fill(c[both], field.valve[both], field.parameters.full_scale)
+        mean_c = float(c[both].mean()) if both.any() else math.nan  # the three reservoirs hold all the air
+        flux = {FIELD: reservoirs.flux(alpha.value), VENT: flux_from_mean(reservoirs, mean_c)}
         for method, kind in DIFFUSIONS.items():
             flux[method] = true_flux(w, c, published[kind].valve, interval.own.full_scale)
         for deadband, sampler in samplers.items():

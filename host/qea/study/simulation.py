@@ -9,7 +9,7 @@ from qea.method import Decisions, Tilt
 from qea.progress import Progress, silent
 from qea.recordings import ReadOptions, Recording
 from qea.station import Station
-from qea.study.comparison import Improvement, MethodMetrics, compare
+from qea.study.comparison import Improvement, MethodMetrics, compare, vent_gains
 from qea.study.counts import IntervalCounts, add_by_key
 from qea.study.methods import IntervalFluxes, interval_fluxes, quantize_as_published, with_median_beta
 from qea.study.options import RunOptions, StudyOptions
@@ -33,6 +33,8 @@ class Simulation:
     improvements: Sequence[Improvement]
     spectra: Spectra | None
     """Over the intervals that count, at the commonest rate and length. None if none of them is long enough."""
+    vent_gains: Sequence[Improvement] = ()
+    """Of three reservoirs over two, for each gas."""
 
 
 def simulate(
@@ -59,6 +61,7 @@ def simulate(
         rows,
         *compare(rows, list(total.census.units)),
         max(total.spectra.values(), key=lambda spectra: spectra.intervals, default=None),
+        vent_gains(rows, list(total.census.units)),
     )
 
 

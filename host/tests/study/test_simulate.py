@@ -59,6 +59,8 @@ def test_qea_field_is_what_a_board_gives(qea, tmp_path):
         assert [board[key] for key in ("offset", "threshold", "full_scale", "n", "n_up", "n_down")] == ours
         for name, scalar in row.scalars.items():
             assert board["flux"][name]["board"] == plain(scalar.board)
+            if row.n_up and row.n_down:
+                assert scalar.flux["qea-field-vent"] == pytest.approx(scalar.board, rel=1e-7, nan_ok=True)
             assert board["flux"][name]["eddy_covariance"] == scalar.eddy_covariance
         if row.alpha.source == "ts" and np.isfinite(row.scalars["ts"].board):  # the alpha of Ts is then the true one
             assert row.scalars["ts"].flux["qea-field"] == pytest.approx(board["flux"]["ts"]["board"], rel=1e-9)
@@ -79,7 +81,7 @@ def test_the_report_and_its_tables(qea, tmp_path, browser):
     wind = turbulence(1800)
     name = "=<b>$tracer^$"
     wind[name] = wind.pop("co2")
-    out, path = tmp_path / "out", write_csv(tmp_path / "a.csv", wind)
+    out, path = tmp_path / "out", write_csv(tmp_path / "a.csv", wind, start_s=2700)
     words = ["--interval", 60, "--height", 3, "--plot", "qea,rea-beta-ts-0", "--figures", "pdf", "--out", out, "--json"]
     outcome = qea("simulate", path, *words)
     assert outcome.out == (out / "result.json").read_text()
@@ -102,7 +104,7 @@ def test_the_report_and_its_tables(qea, tmp_path, browser):
     )
     assert ratio["scalars"] == [name]
     assert ratio["rmse"] == pytest.approx(metrics["rea-beta-ts-0", name]["rmse"] / metrics["qea", name]["rmse"])
-    assert [len((out / f"{table}.csv").read_text().splitlines()) for table in ("metrics", "improvements")] == [27, 19]
+    assert [len((out / f"{table}.csv").read_text().splitlines()) for table in ("metrics", "improvements")] == [29, 28]
 
     page = browser(out / "report.html")
     closest = min(
@@ -211,6 +213,9 @@ def test_a_dead_sonic_gives_a_report_without_numbers(qea, tmp_path, command, w):
         (["--columns", "ts=none,co2=none"], "no scalar to take a flux of"),
         (["--columns", "u=none", "--planar-fit"], "needs u and v"),
         (["--out", "a.csv"], "cannot write into it"),
+        (["--precision", "co2=0"], "above zero"),
+        (["--precision", "fine"], "such as 0.05 or 1ppb"),
+        (["--precision", "co2=1%"], "a unit of concentration"),
         (["--workers", "0"], "above zero"),
     ],
 )

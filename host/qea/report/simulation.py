@@ -206,7 +206,7 @@ def _ratio_sheet(result: Simulation) -> TitledTable:
     ratios = {(row.method, row.over): row for row in result.improvements}
     columns = [(method, name) for method in (PUBLISHED, FIELD) for name in _RATIOS] + [(VENT, _RATIOS[1])]
     rows = [[over, *(_ratio(ratios[method, over], name) for method, name in columns)] for over in REA_METHODS]
-    header = ["over", *(f"{method}: {name}" for method, name in columns)]
+    header = ["over", *(f"{method}:\n{name}" for method, name in columns)]
     return TitledTable("Improvement: REA's mean absolute metric over QEA's", header, rows)
 
 

@@ -103,7 +103,7 @@ def _panels(result: Simulation, methods: Sequence[str], draw: Panel, x_name: str
         for panel, method in zip(block, methods, strict=False):
             panel.set_title(method, fontsize=9, pad=12)
             panel.tick_params(labelsize=7)
-            panel.xaxis.set_major_locator(MaxNLocator(4))
+            panel.xaxis.set_major_locator(MaxNLocator(3))
             panel.ticklabel_format(scilimits=(-2, 4), useOffset=False)
             for axis in (panel.xaxis, panel.yaxis):
                 axis.get_offset_text().set_fontsize(7)

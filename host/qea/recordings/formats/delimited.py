@@ -9,6 +9,7 @@ from qea.recordings.columns.names import meaning, words
 from qea.recordings.formats.alignment import aligned_names
 from qea.recordings.formats.metadata import stated_rate, stated_speed_unit
 from qea.recordings.formats.rows import RowReader, parse_column
+from qea.recordings.formats.stamped import Rewrite, find_rewrite
 from qea.recordings.recording import ReadOptions
 from qea.recordings.sheet import Cells, Column, Losses, Sheet
 from qea.tables.cells import SAMPLE_ROWS, Kind, NoRecords, NotARecording
@@ -16,13 +17,15 @@ from qea.tables.dates import ISO_STAMP, DateOrder, open_dates, proven_order
 from qea.tables.decimals import DecimalMarks
 from qea.tables.layout import Layout, cell_kind, find_layout
 from qea.tables.limits import MAX_HEADER_BYTES
-from qea.tables.lines import Lines
+from qea.tables.lines import Lines, join_quoted
 from qea.tables.sources import Stream
+
+_WRAPPED_LINES = 60  # a spreadsheet may wrap the cells of a header, and only these first lines are searched for them
 
 
 def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
     lines = Lines(stream, options.encoding)
-    head, layout, preamble, line_bytes = _read_head(lines, options)
+    head, layout, preamble, line_bytes, rewrite = _read_head(lines, options)
     cells = list(zip(*layout.sample, strict=False))
     kinds = [column_kind(column) for column in cells]
     numeric = [column if kind == "number" else () for column, kind in zip(cells, kinds, strict=True)]
@@ -37,7 +40,7 @@ def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
 
     def read(wanted: Sequence[int]) -> Iterator[Cells]:
         reader = RowReader(lines, layout, {index: kinds[index] for index in wanted}, decimals, order, losses)
-        return reader.blocks(chain([head], lines))
+        return reader.blocks(chain([head], map(rewrite, lines)))
 
     def all_dates() -> set[tuple[int, int]]:
         for chunk in lines:
@@ -58,8 +61,8 @@ def open_text(stream: Stream, options: ReadOptions, losses: Losses) -> Sheet:
     )
 
 
-def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[str], float]:
-    """The first lines below the header, the layout, the lines above, and the bytes that a line takes in the file."""
+def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[str], float, Rewrite]:
+    """The first lines below the header, the layout, the lines above, a line's bytes, and the rest's rewriting."""
     name, head, layout, texts = lines.stream.name, b"", None, []
     given = {column.casefold() for column in options.columns.values()}
 
@@ -72,7 +75,9 @@ def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[
 
     for chunk in lines:
         head += chunk
-        texts = _unwrapped(lines.decode(head))
+        rewrite = find_rewrite(head)
+        texts = lines.decode(rewrite(head))
+        texts[:_WRAPPED_LINES] = [text.replace("\n", " ") for text in join_quoted(texts[:_WRAPPED_LINES])]
         # Look at few lines first: all files of a season are opened to put them in order.
         for count in (SAMPLE_ROWS + 10, 1000, len(texts)):
             layout = find_layout(name, texts[:count], is_name, options.delimiter, aligned_names)
@@ -94,17 +99,7 @@ def _read_head(lines: Lines, options: ReadOptions) -> tuple[bytes, Layout, list[
             raise NoRecords(f"{name}: no records below its header")
         raise NotARecording(f"{name}: no rows of numbers in it; is it a recording?")
     body = "\n".join(texts[layout.body :]) + "\n" * head.endswith((b"\n", b"\r", b"\0"))
-    return body.encode(), layout, texts[: layout.body], len(head) / len(texts)
-
-
-def _unwrapped(texts: list[str]) -> list[str]:
-    """Join header cells that a spreadsheet wrapped inside quotes. Blank lines keep the line numbers."""
-    for at in range(min(len(texts), 30)):
-        if texts[at].count('"') % 2 and re.search(r'(^|[,;\t])"[^"\d][^"]{0,40}$', texts[at]):
-            end = next((end for end in range(at + 1, min(at + 30, len(texts))) if texts[end].count('"') % 2), at)
-            if all('"' in text or len(text) < 20 for text in texts[at : end + 1]):
-                texts[at : end + 1] = [" ".join(texts[at : end + 1])] + [""] * (end - at)
-    return texts
+    return body.encode(), layout, texts[: layout.body], len(head) / len(texts), rewrite
 
 
 def column_kind(cells: Sequence[str]) -> Kind:

@@ -85,6 +85,7 @@ class Recorder:
         """Store the running interval after Ctrl-C, which may have come anywhere, even while it was being stored."""
         self.store.scan()
         if self.running and self.store.next_id == self._id:
+            sampler.watch_for_silence(0)  # the gaps were last counted before the sleep that Ctrl-C ended
             self.close(mode)
 
     def write(self, start_ms: int, length_ms: int, flags: int, next_turn: int) -> None:

@@ -129,7 +129,7 @@ def test_what_it_stored_opens_whole_and_gives_the_same_fluxes(qea, released, rel
     assert now["intervals"][0]["flux"]["co2"]["kinematic"] == then["intervals"][0]["flux"]["co2"]["kinematic"] < 0
     compared = qea("latency", *station, *limit, "--samples", 100, "--baseline", "baseline/result.json", "--json")
     assert compared.status in (0, 1) and "baseline" in compared.json["checks"]
-    assert load_station("tower.toml") == Station()
+    assert load_station("tower.toml") == Station(name="tower")
 
 
 @pytest.mark.parametrize("board", BOARDS)

@@ -148,32 +148,30 @@ class EmulatorPlayer:
         # Edges of a boot count as made at its end, where any that opens a valve is unexpected.
         zero, resets = pico.now - events[0].time, pico.resets
         played = [self._queue(event, zero) if isinstance(event, Send) else event for event in events]
-        try:
-            for index, event in enumerate(played):
-                while pico.now < zero + event.time - 1e-6:
-                    pico.run_to(min(zero + event.time, pico.now + 0.25))
-                    self.link.poll()
-                    if pico.resets != resets:
-                        raise FirmwareError(f"{self._device.name}: the board restarted {pico.now - zero:.1f} s in")
-                if isinstance(event, Enable):
-                    self._set_enable(event.active == station.field.enable_high)
-                elif isinstance(event, Interrupt):
-                    self._visit()
-                elif isinstance(event, Request) and not _powers_on(events):
-                    event = replace(event, time=pico.now - zero)
-                    event = _answered(event, self.link.request(*event.message()))
-                    if isinstance(event, Ask | Manual) and self.link.status().levels != self._device.levels():
-                        seen.misread.append(event.time)
-                seen.events.append(event)
-                progress(index + 1, len(played))
-        finally:
-            self._set_enable(None)
+        for index, event in enumerate(played):
+            while pico.now < zero + event.time - 1e-6:
+                pico.run_to(min(zero + event.time, pico.now + 0.25))
+                self.link.poll()
+                if pico.resets != resets:
+                    raise FirmwareError(f"{self._device.name}: the board restarted {pico.now - zero:.1f} s in")
+            if isinstance(event, Enable):
+                self._set_enable(event.active == station.field.enable_high)
+            elif isinstance(event, Interrupt):
+                self._visit()
+            elif isinstance(event, Request) and not _powers_on(events):
+                event = replace(event, time=pico.now - zero)
+                event = _answered(event, self.link.request(*event.message()))
+                if isinstance(event, Ask | Manual) and self.link.status().levels != self._device.levels():
+                    seen.misread.append(event.time)
+            seen.events.append(event)
+            progress(index + 1, len(played))
         names = {pin: name for name, pin in self._pins.items()}
         seen.edges += [_edge(station, events[0].time, name, high) for name, high in before.items()]
         for time, pin, high in pico.edges:
             if pin in names:
                 seen.edges.append(_edge(station, max(time - zero, events[0].time), names[pin], high))
-        if _powers_on(events):
+        if _powers_on(events):  # that part is the last
+            self._set_enable(None)
             self.link = self.link.successor()
 
     def _visit(self) -> None:

@@ -130,6 +130,7 @@ def main() -> int:
     with ProcessPoolExecutor(args.jobs) as pool:
         for mutant, status in zip(chosen, pool.map(status_of_check, chosen), strict=True):
             statuses.append(status)
+            print(f"{len(statuses)} of {len(chosen)}: exit {status}, {key(mutant)}", file=sys.stderr, flush=True)
             if status == 0:
                 group = next((name for name in reasons if key(mutant) in reasons[name]), None)
                 unobservable, unexplained = unobservable + (group == "unobservable"), unexplained + (group is None)

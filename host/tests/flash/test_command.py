@@ -240,7 +240,7 @@ def test_a_board_without_micropython_is_pointed_to_mpflash_by_the_deadline(qea):
         (["old.toml"], 3, "no board is attached"),
         (["old.toml", "--device", "sim"], 2, "virtual board"),
         (["old.toml", "--device", "media"], 2, "not the drive of an RP2 board"),
-        (["old.toml", "--device", "id:e661", "--out", "old.toml"], 2, "cannot write receipts there"),
+        (["old.toml", "--device", "id:e661", "--out", "old.toml"], 2, "old.toml: cannot write into it"),
         (["--device", "id:e661"], 2, "no station file"),
         (["lost.toml"], 2, "lost.toml: cannot read it"),
     ],

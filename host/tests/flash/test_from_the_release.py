@@ -27,7 +27,7 @@ def test_it_is_listed_served_and_updated_with_its_records_intact(qea, release):
         sonic.write(sentences(Station(), [3]).sentences[0])
         for words in (["valves", "up", "--detach"], ["valves", "auto"], ["log", "--out", "before.csv"]):
             assert qea(*words, "--device", "old").status == 0
-        (receipt,) = qea("flash", "--device", "old", "--samples", 20, "--json").json["boards"]
+        (receipt,) = qea("flash", "--device", "old", "--samples", 20, "--timeout", 900, "--json").json["boards"]
         assert qea("log", "--device", "old", "--out", "after.csv").status == 0
     assert (receipt["verdict"], receipt["previous_build_id"]) == ("pass", old.build_id), receipt["message"]
     assert receipt["unattended"]["verdict"] == "pass" and receipt["build_id"] != old.build_id

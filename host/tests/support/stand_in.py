@@ -27,7 +27,7 @@ from qea.generator.firmware import build_firmware
 from qea.settings import parse_settings
 from qea.station import Station
 
-SIZE = 96 * 4096
+SIZE = 128 * 4096
 BUILDS = {}
 _BANNER = b'MicroPython v1.28.0 on 2026-04-06; Raspberry Pi Pico with RP2040\r\nType "help()".\r\n>>> '
 _RAW = b"raw REPL; CTRL-B to exit\r\n>"

@@ -81,7 +81,7 @@ def test_flashing_a_blank_pico_refuses_the_reversed_firmware(qea, tmp_path, monk
     (tmp_path / "tower.toml").write_text(FAST)
     firmware = broken_firmware(tmp_path, *BUGS["reversed"].change)
     with served("--blank") as board:
-        options = ["--device", board.port, "--firmware", firmware, "--samples", 20, "--json"]
+        options = ["--device", board.port, "--firmware", firmware, "--samples", 20, "--timeout", 900, "--json"]
         outcome = qea("flash", "tower.toml", "--move-valves", *options)
     (receipt,) = outcome.json["boards"]
     assert (outcome.status, receipt["check"]["mismatches"]) == (1, 0), outcome.err

@@ -49,10 +49,15 @@ def test_a_chip_that_switches_on_any_byte_fails(qea, tmp_path):
     assert "a sentence with a bad checksum must collect no air" in outcome.json["failures"]["unattended"]
 
 
+class KeptList(list):
+    def clear(self):
+        """The device clears the edges before each streamed sample, and this test needs them all."""
+
+
 def test_through_its_own_loopback_a_board_passes_within_a_minute_and_moves_no_valve():
     station = site(TOWER)
     with open_emulator(station, image=image_path()) as device:
-        device.pico.edges.clear()
+        device.pico.edges = KeptList()
         started, result = device.now(), check_unattended(Link(device), station, hold_shut=True)
         assert device.now() - started < 60
     assert (result.verdict, result.failures, result.clock) == ("pass", {}, "board")

@@ -12,7 +12,7 @@ from support.emulator import served
 from support.field import sentences
 from support.manual import readme_commands
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")]
 
 
 def test_flash_check_and_flash_again_over_the_running_firmware(qea):

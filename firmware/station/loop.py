@@ -10,7 +10,7 @@ from method.statistics import sample_count
 from qea.protocol.field import BENCH_LINK, BENCH_SONIC, MANUAL, SAMPLING
 from qea.protocol.sonic import FLAGGED, GOOD
 from qea.protocol.wire import MAX_CONTROL_SIZE
-from station import modes, panel, sampler
+from station import chores, modes, panel, sampler
 from station.clock import elapsed_ms
 from station.outputs import write_due
 from station.sampler import arrival_words, listen, watch_for_silence
@@ -80,6 +80,8 @@ def _wait(more_bytes: bool) -> None:
     if heap.needs_collection():
         sampler.note_busy()
         heap.unlocked(heap.collect)
+    elif chores.do_one():
+        sampler.note_busy()
     elif replies.waiting() and stdio.writable(0):
         sampler.note_busy()
         # A sample's reply must not cut into an answer, so a bench that listens gets each in one piece.

@@ -1,6 +1,6 @@
 """The station file's table for a board that samples on its own."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -30,6 +30,14 @@ class Unattended(Section):
     enable_pin: int | None = Field(default=None, ge=0, description="input that must be active for the board to sample")
     enable_high: bool = Field(default=True, description="false if a low level on enable_pin allows sampling")
     led_pin: int | None = Field(default=None, ge=0, description="output for a status LED")
+    rtc: Literal["ds3231"] | None = Field(
+        default=None, examples=["ds3231"], description="a battery-backed clock, which gives the time at power-on"
+    )
+    sda_pin: int | None = Field(default=None, ge=0, description="that clock's I2C data line")
+    scl_pin: int | None = Field(default=None, ge=0, description="that clock's I2C clock line")
+    report_pin: int | None = Field(
+        default=None, ge=0, description="output that sends each record as a line of text, for a logger or a modem"
+    )
     watchdog_s: float = Field(default=5.0, ge=2, le=8, description="a board that hangs for so long restarts")
     maintenance_s: int = Field(
         default=600, ge=10, le=86400, description="after Ctrl-C, the board goes back to sampling in so long"
@@ -39,4 +47,10 @@ class Unattended(Section):
     def _whole_tube(self) -> Self:
         if (self.tube_ml is None) != (self.flow_l_min is None):
             raise ValueError("tube_ml and flow_l_min give the tube's transit time together; set both or neither")
+        return self
+
+    @model_validator(mode="after")
+    def _wired_clock(self) -> Self:
+        if self.rtc and None in (self.sda_pin, self.scl_pin):
+            raise ValueError(f'rtc = "{self.rtc}" needs sda_pin and scl_pin; set both')
         return self

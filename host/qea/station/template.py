@@ -27,17 +27,30 @@ def station_text(station: Station) -> str:
     return "\n".join(lines) + "\n"
 
 
+def stored_text(station: Station) -> str:
+    """`station` as a board keeps it: with every value, in case a default changes, and without the comments."""
+    values = station.model_dump(exclude_none=True)
+    tables = {"": {key: value for key, value in values.items() if not isinstance(value, dict)}}
+    tables |= {f"[{name}]\n": table for name, table in values.items() if isinstance(table, dict)}
+    return "".join(
+        heading + "".join(f"{key}={_toml(value)}\n" for key, value in table.items())
+        for heading, table in tables.items()
+    )
+
+
 def _keys(section: Section, board: Board, spare: Iterator[int]) -> Iterator[str]:
     for key, value in section:
         if isinstance(value, Section):
             continue
-        unused = value is None
+        unused, about = value is None, type(section).model_fields[key]
+        if unused and about.examples:
+            value = about.examples[0]
         if key.endswith("_pin"):
             value = next(spare, None) if unused else value
             if value is not None and not board.pin_name(value).isdigit():
                 value = board.pin_name(value)
         line = f"{'# ' * unused}{key} = {'' if value is None else _toml(value)}"
-        yield f"{line:<{_COMMENT_COLUMN - 2}}  # {type(section).model_fields[key].description}"
+        yield f"{line:<{_COMMENT_COLUMN - 2}}  # {about.description}"
 
 
 def _toml(value: str | float) -> str:

@@ -1,20 +1,20 @@
-"""The RP2040's UART, an Arm PL011 (RP2040 datasheet, section 4.2), and the wire into it.
+"""The RP2040's UART, an Arm PL011 (RP2040 datasheet, section 4.2), and the wires into it and out of it.
 
 rp2040py's own raises the transmit interrupt for ever and the receive interrupt for every byte. The chip interrupts at
 a FIFO level or after 32 idle bit times, which decides how soon firmware can know of a sentence's last byte.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from qea.devices.emulator.chip import Chip
+from qea.devices.emulator.chip import PINS, Chip
 
 _ADDRESSES, _INTERRUPTS = (0x4003_4000, 0x4003_8000), (20, 21)
 _UART_FUNCTION = 2
 _DR, _RSR, _FR, _IBRD, _FBRD, _LCR_H, _CR = 0x00, 0x04, 0x18, 0x24, 0x28, 0x2C, 0x30
 _IFLS, _IMSC, _RIS, _MIS, _ICR = 0x34, 0x38, 0x3C, 0x40, 0x44
-_RX_EMPTY, _RX_FULL, _TX_EMPTY = 0x10, 0x40, 0x80
-_RX_LEVEL, _RX_TIMEOUT, _RX_OVERRUN = 0x10, 0x40, 0x400
+_BUSY, _RX_EMPTY, _TX_FULL, _RX_FULL, _TX_EMPTY = 0x08, 0x10, 0x20, 0x40, 0x80
+_RX_LEVEL, _TX_LEVEL, _RX_TIMEOUT, _RX_OVERRUN = 0x10, 0x20, 0x40, 0x400
 _FRAMING_ERROR, _OVERRUN_ERROR = 0x100, 0x800
 _FIFOS_ON, _RECEIVING, _LOOPBACK = 0x10, 0x201, 0x80
 _OWN_TX = -1  # in place of a pin, for bytes that come through the loopback
@@ -31,16 +31,22 @@ def uart_of(pin: int) -> int:
 
 
 class Uart:
-    """Reception takes its time on the wire. What the chip sends appears in `sent` at once."""
+    """Bytes take their time on the wire, both ways. Times are in nanoseconds."""
 
     def __init__(self, chip: Chip, number: int) -> None:
         self.sent = bytearray()
+        """The bytes that have left the chip, to the end of their stop bits. Whoever reads it may clear it."""
+        self.on_send: Callable[[int], None] = lambda byte: None
+        """Called as each byte's start bit begins."""
         self.overruns = 0
         """Bytes lost to a full FIFO."""
-        self._chip, self._interrupt = chip, _INTERRUPTS[number]
+        self._chip, self._number, self._interrupt = chip, number, _INTERRUPTS[number]
         self._wire: deque[tuple[float, int, int]] = deque()
         self._wire_free = 0.0
         self._fifo: deque[int] = deque()
+        self._outgoing: deque[int] = deque()  # the byte that is on the wire, and then the transmit FIFO
+        self._outgoing_ends = 0.0
+        self._sending = chip.alarm(self._finish_byte)
         self._arriving = chip.alarm(self._arrive)
         self._timeout = chip.alarm(self._time_out)
         self._reset()
@@ -58,6 +64,12 @@ class Uart:
         """Bytes that have yet to arrive."""
         return len(self._wire)
 
+    @property
+    def tx_pins(self) -> list[int]:
+        """The pins that the firmware has connected to the transmitter."""
+        own = [pin for pin in range(0, PINS, 4) if uart_of(pin + 1) == self._number]
+        return [pin for pin in own if self._chip.function(pin) == _UART_FUNCTION]
+
     def receive(self, pin: int, data: bytes, baud: float, start: float) -> list[float]:
         """Put `data` on the wire to `pin`, from `start` or after what is on it. Returns when each byte ends, in ns."""
         start = max(start, self._wire_free, self._chip.now)
@@ -72,9 +84,16 @@ class Uart:
             self._arriving.at(self._wire[0][0])
         return ends
 
+    def receive_at(self, pin: int, byte: int, baud: float, time: float) -> None:
+        """Have one byte arrive at `time`, from a sender that keeps the line's timing itself."""
+        if self.baud and abs(self.baud / baud - 1) > _BAUD_TOLERANCE:
+            byte = next(_misheard(bytes([byte]), baud / self.baud))[1]
+        self._wire.append((time, pin, byte))
+        self._arriving.at(self._wire[0][0])
+
     def read(self, offset: int) -> int:
         if offset == _FR:
-            return _TX_EMPTY | (_RX_FULL * (len(self._fifo) >= self._depth) if self._fifo else _RX_EMPTY)
+            return self._tx_flags | (_RX_FULL * (len(self._fifo) >= self._depth) if self._fifo else _RX_EMPTY)
         if offset == _DR:
             word = self._fifo.popleft() if self._fifo else 0
             if len(self._fifo) < self._level:
@@ -88,7 +107,7 @@ class Uart:
         if offset == _DR and self._registers[_CR] & _LOOPBACK:
             self.receive(_OWN_TX, bytes([value & 0xFF]), self.baud, 0)
         elif offset == _DR:
-            self.sent.append(value & 0xFF)
+            self._send(value & 0xFF)
         elif offset == _ICR:
             self._set_raised(self._raised & ~value)
         elif offset != _RSR:
@@ -108,6 +127,43 @@ class Uart:
         self._raised = self._errors = 0
         self._fifo.clear()
         self._timeout.cancel()
+        self._outgoing.clear()
+        self._sending.cancel()
+        self._tx_flags = _TX_EMPTY
+
+    @property
+    def _tx_level(self) -> int:
+        """The transmit interrupt comes when the FIFO has drained to so many bytes."""
+        return min(self._depth - 1, _LEVELS[self._registers[_IFLS] & 7])
+
+    def _send(self, byte: int) -> None:
+        if self._tx_flags & _TX_FULL or not self.baud:
+            return
+        self._outgoing.append(byte)
+        if len(self._outgoing) == 1:
+            self._start_byte(self._chip.now)
+        elif len(self._outgoing) - 1 > self._tx_level:
+            self._set_raised(self._raised & ~_TX_LEVEL)
+        self._set_tx_flags()
+
+    def _start_byte(self, time: float) -> None:
+        self._outgoing_ends = time + _BITS * 1e9 / self.baud
+        self._sending.at(self._outgoing_ends)
+        self.on_send(self._outgoing[0])
+
+    def _finish_byte(self) -> None:
+        self.sent.append(self._outgoing.popleft())
+        if not self.baud:
+            self._outgoing.clear()
+        if self._outgoing:
+            self._start_byte(self._outgoing_ends)
+            if len(self._outgoing) - 1 == self._tx_level:
+                self._set_raised(self._raised | _TX_LEVEL)
+        self._set_tx_flags()
+
+    def _set_tx_flags(self) -> None:
+        waiting = len(self._outgoing) - 1
+        self._tx_flags = _BUSY * (waiting >= 0) | _TX_EMPTY * (waiting <= 0) | _TX_FULL * (waiting >= self._depth)
 
     def _set_raised(self, raised: int) -> None:
         self._raised = raised

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from qea.devices.emulator.chip import Chip
+from qea.devices.emulator.base import BaseChip
 from qea.errors import InputError
 from qea.files import read_bytes
 from qea.generator.uf2 import describe
@@ -24,7 +24,7 @@ def read_flash(path: Path) -> bytes:
 class Flash:
     """The core waits out each write with its interrupts off, as the boot ROM's routines make it."""
 
-    def __init__(self, chip: Chip, unique_id: bytes) -> None:
+    def __init__(self, chip: BaseChip, unique_id: bytes) -> None:
         self.erase_s, self.program_s = 0.045, 0.0004
         """How long a sector's erase and a page's programming take. Slow chips need 0.4 s and 3 ms."""
         self.erases = self.programs = 0

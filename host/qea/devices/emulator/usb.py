@@ -8,7 +8,7 @@ import struct
 from collections import deque
 from collections.abc import Callable
 
-from qea.devices.emulator.chip import Chip
+from qea.devices.emulator.base import BaseChip
 
 _CONTROL, _DATA = 0, 2  # MicroPython's endpoints
 _PACKET = 64
@@ -26,7 +26,7 @@ def _wire_ns(size: int) -> int:
 class UsbHost:
     """The port stays open, and keeps its DTR, when the chip restarts."""
 
-    def __init__(self, chip: Chip, *, plugged: bool) -> None:
+    def __init__(self, chip: BaseChip, *, plugged: bool) -> None:
         self.arrived_at = 0.0
         """When the latest packet reached the chip, in seconds."""
         self.on_data: Callable[[], None] = lambda: None

@@ -9,9 +9,9 @@ from typing import Literal
 
 from qea.devices import discovery
 from qea.devices.discovery import Port
+from qea.devices.hailing import Prompt, hail
 from qea.devices.locks import BoardInUse
 from qea.devices.naming import Address, look_up, rig_addresses
-from qea.devices.probe import Prompt, hail
 from qea.devices.rig import add_boards
 from qea.devices.serial_board import SerialBoard
 from qea.devices.serial_port import PortBusy

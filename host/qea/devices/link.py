@@ -90,7 +90,8 @@ class Link:
         if self.identity.build_id != self.device.build_id:
             raise RigError(
                 f"{self.device.name}: the board runs build {self.identity.build_id}, but the station file gives "
-                f"{self.device.build_id}; pass the board's own file with --station, or run `qea flash`"
+                f"{self.device.build_id}; pass the board's own file with --station (`qea log --save-station FILE` "
+                "fetches it), or run `qea flash`"
             )
 
     def request(self, kind: int, payload: bytes = b"") -> bytes:

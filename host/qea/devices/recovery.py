@@ -3,7 +3,7 @@
 import time
 from typing import Literal
 
-from qea.devices.probe import Heard, hail
+from qea.devices.hailing import Heard, hail
 from qea.devices.serial_board import SerialBoard
 from qea.devices.serial_port import pulse_reset
 from qea.errors import FirmwareError, RigError, warn

@@ -18,9 +18,9 @@ from qea.bench.trace import Trace, open_valves
 from qea.bench.unattended.phase import check_unattended
 from qea.bench.unattended.result import UnattendedResult
 from qea.devices.base import Device
+from qea.devices.hailing import hail
 from qea.devices.link import LAGGING_TIMEOUT_S, TIMEOUT_S, Link
 from qea.devices.naming import Address
-from qea.devices.probe import hail
 from qea.devices.recovery import await_start
 from qea.devices.serial_board import SerialBoard
 from qea.devices.serial_port import open_port

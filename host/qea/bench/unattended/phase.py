@@ -108,7 +108,7 @@ class _Phase:
         player.link.request(testrun.TEST, bytes([testrun.CLOSE]))
         if not later:
             left = board.live()
-        elif found.clock_set:
+        elif found.clock_set and not FieldBoard(player.link).live().clock_set:
             FieldBoard(player.link).set_clock(found.time + timedelta(seconds=player.link.device.now() - found_at))
         lost_bench += streaming_faults(player.link, station, self._hold_shut)
         player.link.end()
@@ -192,6 +192,8 @@ class _Phase:
                 yield f"the sonic's own rate: the board played it at {1 / player.timing.period_s:.3g} Hz"
         if not self._on_sim:
             yield "an interval of the station's own length, a full ring of records, and the format's rarer sentences"
+        if station.field.rtc:
+            yield "the battery-backed clock: the test has a clock of its own, and `qea log` reports on that one"
         if CASES[station.sonic.model].flagged(0, lambda: 0) is None:
             yield "a flagged sample with a valid wind: this format has no flag"
         for swap in {False, bool(station.field.swap_every)}:

@@ -1,7 +1,8 @@
 """Measure the bench itself: the share of small changes to the firmware that a user's `qea check` catches.
 
-Each mutant is checked with stations that use the changed code, until one does not pass. Modules that only a chip runs
-are checked on the emulated Pico, at a minute or two each. Every survivor needs a reason in mutants/survivors.toml.
+Each mutant is checked with stations that use the changed code, until one does not pass. The unchanged firmware must
+pass with all of them first. Modules that only a chip runs are checked on the emulated Pico, at a minute or two each.
+Every survivor needs a reason in mutants/survivors.toml.
 """
 
 import argparse
@@ -33,7 +34,7 @@ TARGET = 0.9
 SURVIVORS = Path(__file__).with_name("mutants") / "survivors.toml"
 NEVER_ON_A_TOWER = ("link/player.py",)  # only a bench loads it
 CHIP_TIMING = ("WAKE_US", "SPIN_US", "BYTE_TIMEOUT_US")  # 0 on sim, so only a chip really runs the lines with these
-TIMEOUT_S = {"sim": 90, "pico-emu": 900}  # a check that takes longer counts as never answered
+TIMEOUT_S = {"sim": 90, "pico-emu": 1800}  # a check that takes longer counts as never answered
 
 _TILT = "planar_fit = {b0 = 0.01, b1 = 0.05, b2 = -0.02}\n"
 _PINS = "valves = {vent_pin = 6, marker_pin = 7}\n"
@@ -82,23 +83,29 @@ def tower_modules() -> list[str]:
 
 def status_of_check(mutant: Mutant) -> int:
     """The exit status of the first check that does not pass, or 0."""
+    with tempfile.TemporaryDirectory() as folder:
+        firmware = shutil.copytree(FIRMWARE, Path(folder, "firmware"))
+        (firmware / mutant.module).write_text(mutant.source)
+        statuses = (check(trial, firmware) for trial in trials(mutant.module, mutant.name))
+        return next(filter(None, statuses), 0)
+
+
+def check(trial: tuple[str, str], firmware: Path = FIRMWARE) -> int:
+    """The exit status of `qea check` with that station and device."""
+    text, device = trial
+    # This computer's load must not fail a mutant, and the emulator would take an hour over the half hour.
+    options = ["--max-latency-us", "1e6"] if device == "sim" else ["--samples", "40"]
+    options += ["--via", "sonic", "--samples", "4000"] * (text in VIA_SONIC)
     signal.signal(signal.SIGALRM, signal.default_int_handler)
     with tempfile.TemporaryDirectory() as folder:
-        firmware, station = shutil.copytree(FIRMWARE, Path(folder, "firmware")), Path(folder, "station.toml")
-        (firmware / mutant.module).write_text(mutant.source)
-        for text, device in trials(mutant.module, mutant.name):
-            station.write_text(text)
-            # This computer's load must not fail a mutant, and the emulator would take an hour over the half hour.
-            options = ["--max-latency-us", "1e6"] if device == "sim" else ["--samples", "40"]
-            options += ["--via", "sonic", "--samples", "4000"] * (text in VIA_SONIC)
-            words = ["check", "--station", str(station), "--firmware", str(firmware), "--device", device, *options]
-            with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-                signal.alarm(TIMEOUT_S[device])
-                status = qea(words)
-                signal.alarm(0)
-            if status:
-                return min(status, 3)
-    return 0
+        station = Path(folder, "station.toml")
+        station.write_text(text)
+        words = ["check", "--station", str(station), "--firmware", str(firmware), "--device", device, *options]
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            signal.alarm(TIMEOUT_S[device])
+            status = qea(words)
+            signal.alarm(0)
+    return min(status, 3)
 
 
 def sample(count: int, seed: int) -> list[Mutant]:
@@ -128,6 +135,10 @@ def main() -> int:
         chosen = [each for each in chosen if any(key(each) in group for group in reasons.values())]
     statuses, unobservable, unexplained = [], 0, 0
     with ProcessPoolExecutor(args.jobs) as pool:
+        controls = sorted({trial for each in chosen for trial in trials(each.module, each.name)})
+        for (text, device), status in zip(controls, pool.map(check, controls), strict=True):
+            if status:
+                sys.exit(f"the unchanged firmware does not pass on {device}, so no mutant can be judged:\n{text}")
         for mutant, status in zip(chosen, pool.map(status_of_check, chosen), strict=True):
             statuses.append(status)
             print(f"{len(statuses)} of {len(chosen)}: exit {status}, {key(mutant)}", file=sys.stderr, flush=True)

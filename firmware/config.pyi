@@ -77,5 +77,10 @@ ENABLE_PIN: int
 ENABLE_LEVEL: int
 HAS_LED: int
 LED_PIN: int
+HAS_RTC: int
+SDA_PIN: int
+SCL_PIN: int
+HAS_REPORT: int
+REPORT_PIN: int
 WATCHDOG_MS: int
 MAINTENANCE_MS: int

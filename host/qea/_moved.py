@@ -41,6 +41,7 @@ NAMES = {
     "cli.study": {"require_writable": "files:require_writable"},
     "devices.emulator.server": {"SonicLine": "SonicPort"},
     "devices.pipe_port": {"PACKET_SIZE": "SIM_READ_SIZE"},
+    "devices.probe": {name: f"devices.hailing:{name}" for name in ("hail", "Heard", "Prompt")},
     "build.targets": {"board_target": "choose_target"},
     "devices.survey": {"survey": "take_inventory"},
     "field.cells": {"split_unit": "split_value"},

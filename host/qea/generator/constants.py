@@ -62,11 +62,13 @@ def station_constants(station: Station) -> dict[str, Constant]:
         "QUEUE_SIZE": 1 << (math.ceil(delay_us * _FASTEST_HZ / 1e6) + 16).bit_length(),
         "SWAP_EVERY": field.swap_every,
         "ENABLE_LEVEL": int(field.enable_high),
+        "HAS_RTC": int(field.rtc is not None),
         "WATCHDOG_MS": round(1000 * field.watchdog_s),
         "MAINTENANCE_MS": 1000 * field.maintenance_s,
     }
     pins = {"UP": valves.up_pin, "DOWN": valves.down_pin, "VENT": valves.vent_pin, "MARKER": valves.marker_pin}
     pins |= {"BANK": field.bank_pin, "ENABLE": field.enable_pin, "LED": field.led_pin}
+    pins |= {"SDA": field.sda_pin, "SCL": field.scl_pin, "REPORT": field.report_pin}
     for name, pin in pins.items():
         constants |= {f"HAS_{name}": int(pin is not None), f"{name}_PIN": pin or 0}
     return constants

@@ -9,6 +9,10 @@ import sys
 
 import machine
 
+# The firmware's boot.py has begun a countdown to a reset, which must not cut an update short.
+if "station_maintenance" in sys.modules:
+    sys.modules["station_maintenance"].cancel()
+
 _watchdog = machine.WDT(timeout=8000)  # an RP2040 allows 8388
 _timer = machine.Timer(0 if sys.platform == "esp32" else -1)
 _feeds_left = 0

@@ -1,8 +1,9 @@
 """A station's firmware as the files that its board holds.
 
-    boot.py         shuts the valves, and puts its own build's folder on sys.path
-    main.py         the same in every build
-    qea-ID/*.mpy    the build whose id is ID
+    boot.py                shuts the valves, and puts its own build's folder on sys.path
+    main.py                the same in every build
+    qea-ID/*.mpy           the build whose id is ID
+    qea-ID/station.toml    the settings that it was made from, for whoever has lost the station file
 
 So an update copies a folder beside the old one, and then replacing boot.py is the one switch between them.
 """
@@ -13,10 +14,13 @@ from pathlib import Path
 
 from qea.errors import InputError
 from qea.generator.compiler import compile_modules
+from qea.generator.flat import is_flat
 from qea.generator.source import Source
 from qea.generator.targets import PROCESSORS, board_source
+from qea.resources import FIRMWARE
 from qea.station import Station
 from qea.station.boards import BOARDS
+from qea.station.template import stored_text
 
 FOLDER_PREFIX = "qea-"
 
@@ -53,4 +57,6 @@ def build_firmware(station: Station, firmware_dir: Path | None = None) -> Firmwa
         f"{FOLDER_PREFIX}{source.build_id}/{name}.mpy": compiled[name] for name in compiled if name not in _SCRIPTS
     }
     files |= {f"{name}.py": source.modules[name].encode() for name in _SCRIPTS}
+    if not is_flat(firmware_dir or FIRMWARE):
+        files[f"{FOLDER_PREFIX}{source.build_id}/station.toml"] = stored_text(station).encode()
     return Firmware(station, arch, source, files)

@@ -31,6 +31,8 @@ def advice(station: Station) -> Iterator[str]:
             f"sonic.baud = {station.sonic.baud} can outrun the parser and make the valves late; "
             f"use {FASTEST_BAUD} or less, or measure it with `qea latency --via sonic`"
         )
+    if not station.field.rtc and (station.field.sda_pin, station.field.scl_pin) != (None, None):
+        yield 'field.sda_pin and field.scl_pin are unused without field.rtc = "ds3231"'
     for key, pin in station.pins().items():
         if pin in board.strapping:
             effect = (

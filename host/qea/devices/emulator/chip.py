@@ -61,6 +61,11 @@ class Chip(BaseChip):
     def peripheral_hz(self) -> int:
         return 48_000_000 if self._mcu.clocks.read_uint32(_CLK_PERI_CTRL) >> 5 & 7 == 2 else 125_000_000
 
+    @property
+    def i2c(self) -> Any:
+        """rp2040py's two I2C controllers, whose hooks a model of a part on the bus takes over."""
+        return self._mcu.i2c
+
     def pause(self) -> None:
         self._paused = self._batch.stopped = True
 
@@ -87,6 +92,17 @@ class Chip(BaseChip):
 
     def map_registers(self, address: int, model: Registers) -> None:
         self._mcu.peripherals[address >> 12] = _Mapped(model)
+
+    def connect_adc(self, reading: Callable[[int], int]) -> None:
+        """Have each conversion ask `reading` for its channel's value, of 12 bits."""
+        adc = self._mcu.adc
+        convert = adc.on_adc_read
+
+        def on_read(channel: int) -> None:
+            adc.channel_values[channel] = reading(channel)
+            convert(channel)
+
+        adc.on_adc_read = on_read
 
     def tap_flash(self, answer: Callable[[bytearray], int | None], write: Callable[[bytes], None]) -> None:
         ssi = self._mcu.ssi

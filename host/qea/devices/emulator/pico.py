@@ -37,7 +37,7 @@ class Pico:
     def __init__(
         self, flash: bytes, *, unique_id: bytes = _DEFAULT_ID, plugged: bool = True, uptime: float = 0
     ) -> None:
-        self._chip = chip = Chip()
+        self.chip = chip = Chip()
         self.flash = Flash(chip, unique_id)
         self.usb = UsbHost(chip, plugged=plugged)
         self.uarts = (Uart(chip, 0), Uart(chip, 1))
@@ -66,26 +66,26 @@ class Pico:
 
     @property
     def now(self) -> float:
-        return self._chip.now / 1e9
+        return self.chip.now / 1e9
 
     @property
     def asleep(self) -> bool:
         """Whether the core waits for an interrupt."""
-        return self._chip.asleep
+        return self.chip.asleep
 
     @property
     def idle_until(self) -> float:
         """The time up to which the core will do nothing unless it is given input; `now` while it runs."""
-        return self._chip.next_event / 1e9 if self._chip.asleep or self._chip.held else self.now
+        return self.chip.next_event / 1e9 if self.chip.asleep or self.chip.held else self.now
 
     @property
     def program_counter(self) -> int:
-        return self._chip.program_counter
+        return self.chip.program_counter
 
     def run_to(self, time: float) -> None:
         until = math.ceil(time * 1e9 - 0.01)
-        while self._chip.now < until:
-            self._chip.run(until)
+        while self.chip.now < until:
+            self.chip.run(until)
 
     def run_for(self, seconds: float) -> None:
         self.run_to(self.now + seconds)
@@ -97,18 +97,18 @@ class Pico:
         """
         until = round((self.now + timeout) * 1e9) if math.isfinite(timeout) else math.inf
         while not done():
-            if self._chip.now >= until:
+            if self.chip.now >= until:
                 return False
-            self._chip.run(min(until, round(min(max(self.idle_until, self.now + _STEP_S), self.now + 1) * 1e9)))
+            self.chip.run(min(until, round(min(max(self.idle_until, self.now + _STEP_S), self.now + 1) * 1e9)))
         return True
 
     def power_off(self) -> None:
         """Cut the power. The flash is kept, with as much of a write as had been done."""
-        self._chip.power_off()
+        self.chip.power_off()
 
     def power_on(self, uptime: float = 0) -> None:
         """Give power back after `power_off`."""
-        self._chip.power_on(round(uptime * 1e9))
+        self.chip.power_on(round(uptime * 1e9))
 
     def power_cycle(self) -> None:
         self.power_off()
@@ -116,11 +116,11 @@ class Pico:
 
     def level(self, pin: int) -> bool | None:
         """What the chip drives `pin` to, or None while it is an input."""
-        return self._chip.level(pin)
+        return self.chip.level(pin)
 
     def set_input(self, pin: int, level: bool | None) -> None:
         """Drive `pin` from outside, or with None leave it to its pull resistor."""
-        self._chip.set_input(pin, level)
+        self.chip.set_input(pin, level)
 
     def send_serial(self, pin: int, data: bytes, baud: float, at: float = 0) -> list[float]:
         """Queue 8N1 bytes for `pin`, at line rate, from the time `at` or as soon as the wire is free.
@@ -131,8 +131,8 @@ class Pico:
 
     def _on_edge(self, pin: int, level: bool | None) -> None:
         self.edges.append(Edge(self.now, pin, level))
-        self._chip.pause()
+        self.chip.pause()
 
     def _on_reset(self) -> None:
         self.resets += 1
-        self._chip.pause()
+        self.chip.pause()

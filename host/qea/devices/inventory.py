@@ -24,8 +24,9 @@ State = Literal[
 
 TIMEOUT_S = 3.0
 
-# MicroPython's own USB ids: rp2, stm32 and its other ports, and an ESP32 with native USB.
-_MICROPYTHON = re.compile(r"2e8a:0005|f055:98..|303a:4001")
+# MicroPython's own USB ids: rp2, stm32 and its other ports, and an ESP32 with native USB. The last is an ESP32's
+# USB-Serial-JTAG port, which has that id whatever runs there.
+_MICROPYTHON = re.compile(r"2e8a:0005|f055:98..|303a:4001|303a:1001")
 
 
 @dataclass(frozen=True)

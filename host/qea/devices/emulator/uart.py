@@ -7,9 +7,8 @@ a FIFO level or after 32 idle bit times, which decides how soon firmware can kno
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from qea.devices.emulator.chip import PINS, Chip
+from qea.devices.emulator.base import PINS, BaseChip
 
-_ADDRESSES, _INTERRUPTS = (0x4003_4000, 0x4003_8000), (20, 21)
 _UART_FUNCTION = 2
 _DR, _RSR, _FR, _IBRD, _FBRD, _LCR_H, _CR = 0x00, 0x04, 0x18, 0x24, 0x28, 0x2C, 0x30
 _IFLS, _IMSC, _RIS, _MIS, _ICR = 0x34, 0x38, 0x3C, 0x40, 0x44
@@ -33,14 +32,15 @@ def uart_of(pin: int) -> int:
 class Uart:
     """Bytes take their time on the wire, both ways. Times are in nanoseconds."""
 
-    def __init__(self, chip: Chip, number: int) -> None:
+    def __init__(self, chip: BaseChip, number: int) -> None:
         self.sent = bytearray()
         """The bytes that have left the chip, to the end of their stop bits. Whoever reads it may clear it."""
         self.on_send: Callable[[int], None] = lambda byte: None
         """Called as each byte's start bit begins."""
         self.overruns = 0
         """Bytes lost to a full FIFO."""
-        self._chip, self._number, self._interrupt = chip, number, _INTERRUPTS[number]
+        self._chip, self._number = chip, number
+        address, self._interrupt = chip.uarts[number]
         self._wire: deque[tuple[float, int, int]] = deque()
         self._wire_free = 0.0
         self._fifo: deque[int] = deque()
@@ -51,7 +51,7 @@ class Uart:
         self._timeout = chip.alarm(self._time_out)
         self._reset()
         chip.on_reset.append(self._reset)
-        chip.map_registers(_ADDRESSES[number], self)
+        chip.map_registers(address, self)
 
     @property
     def baud(self) -> float:

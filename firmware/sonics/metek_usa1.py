@@ -1,6 +1,6 @@
 """METEK USA-1 and uSonic-3, standard protocol: `M:x =    -5 y =    10 z =    -5 t =  2215`, in hundredths.
 
-There is no checksum, so every character must be in its column, up to the CR.
+There is no checksum, so every character must be in its column, up to the CR. A time may stand before the x.
 """
 
 import micropython
@@ -43,6 +43,7 @@ _BETWEEN = const(0)
 _KIND = const(1)  # after `M:`, `H:` or `D:`
 _WIND = const(2)
 _OTHER_LINE = const(3)
+_TIME = const(4)
 _LETTER = const(OWN)
 _SEPARATOR = const(9)  # a field's columns: label, blank, =, six of value, separator
 
@@ -97,7 +98,7 @@ def feed(parser: ptr32, byte: int) -> int:
         if event != NOISE:
             return event
         event = int(reject(parser, FAULT_FRAMING))
-    elif state == _KIND and (byte == 0x78 or byte == 0x0D):  # x, or a line with no data
+    elif (state == _KIND and byte == 0x0D) or ((state == _KIND or state == _TIME) and byte == 0x78):  # no data, or x
         begin(parser)
         if byte == 0x0D or parser[_LETTER] == 0x44:
             parser[FAULT] = FAULT_STATUS
@@ -107,8 +108,11 @@ def feed(parser: ptr32, byte: int) -> int:
             parser[LENGTH] = 1
             return BEGUN
         event = int(accept(parser))
-    elif state == _KIND:  # analogue inputs, or other output than x, y and z
-        parser[STATE] = _OTHER_LINE
+    elif state == _KIND or state == _TIME:
+        if byte == 0x20 or (byte >= 0x2D and byte <= 0x3A):  # digits, and - . / :
+            parser[STATE] = _TIME
+            return NOTHING
+        parser[STATE] = _OTHER_LINE  # analogue inputs, or other output than x, y and z
         return NOISE
     elif byte != 0x0D and byte != 0x0A and (byte < 0x20 or byte > 0x7E):
         event = NOISE

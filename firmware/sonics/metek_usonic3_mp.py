@@ -23,12 +23,13 @@ from qea.protocol.sonic import (
     NOISE,
     NOTHING,
     OWN,
+    PLACES,
     STATE,
     STATUS,
     TAIL,
 )
 from sonics.decimals import add_character, next_field, store_number
-from sonics.sentence import accept, begin, reject
+from sonics.sentence import accept, begin, expect_last_byte, reject
 
 _FRESH = const(0)
 _READING = const(1)
@@ -73,7 +74,10 @@ def feed(parser: ptr32, byte: int) -> int:
     elif byte >= 0x20 and byte < 0x7F and parser[LENGTH] < 100:
         parser[LENGTH] += 1
         parser[_PATHS] = parser[TAIL] >> 16
-        return int(add_character(parser, byte))
+        add_character(parser, byte)
+        if field == 4 and parser[PLACES] == 3 and parser[FORM] & (HAS_EXCESS | HAS_OTHER) == 0:
+            return int(expect_last_byte(parser, 0x3B))
+        return NOTHING
 
     parser[STATE] = _FRESH if line_ends else _SKIPPING
     return int(reject(parser, fault)) if field else NOISE

@@ -7,7 +7,7 @@ is ever negative.
 # Events. BEGUN is always followed by GOOD, FLAGGED or DAMAGED, if bytes keep coming; those may also come without it.
 NOTHING = 0
 BEGUN = 1  # a sentence is under way
-ARMED = 2  # the results are final, and the next byte gives GOOD if it equals p[EXPECT], and never otherwise
+ARMED = 2  # if the next byte equals p[EXPECT], it gives GOOD with this wind. Another may give any event, even GOOD
 GOOD = 3  # a sample, at the last byte needed to accept it. W, U and V are not 0
 FLAGGED = 4  # a whole sentence without a usable sample
 DAMAGED = 5  # a sentence that is cut, garbled or fails its checksum
@@ -62,6 +62,9 @@ HAS_SIGN = 4
 HAS_MINUS = 8
 HAS_EXCESS = 16  # more digits than WHOLE or FRACTION hold
 HAS_OTHER = 32  # a character that no number has there
+
+# The role of a `delimited` line's field is the slot that it is for, or this.
+PASSED_OVER = 255
 
 # Steps that the shared framing code hands to a format. `feed` never returns them.
 FIELD_ENDED = 7

@@ -24,11 +24,14 @@ class DelayBudget:
     """The air's way to the valves."""
     lag_ms: float
     """How long after the air a valve moves; negative if before it."""
+    relay_ms: float | None = 0.0
+    """Inside a logger that passes the samples on. None if there may be one, and no figure is given."""
 
     def rows(self) -> list[tuple[str, str]]:
         """Each term's name and value, for people."""
         terms = {
             "inside the sonic": self.sonic_ms,
+            **({} if self.relay_ms == 0 else {"in the logger's relay": self.relay_ms}),
             "on the wire": self.wire_ms,
             "firmware's queue": self.queue_ms,
             "valve": self.valve_ms,
@@ -42,6 +45,8 @@ class DelayBudget:
         lines = []
         if self.sonic_ms is None:
             lines.append("The sonic's own delay is taken as 0; if you know it, set field.sonic_delay_ms.")
+        if self.relay_ms is None:
+            lines.append("A logger that relays the sonic adds about one scan; set sonic.relay_ms, to 0 without one.")
         if abs(self.lag_ms) > _MATCHED_MS:
             if self.queue_ms >= self.lag_ms:
                 remedy = "give field.tube_ml and field.flow_l_min, and leave field.delay_ms out"
@@ -62,13 +67,16 @@ def delay_budget(station: Station) -> DelayBudget:
     sonic_ms = field.sonic_delay_ms
     if sonic_ms is None and sonic.delay_s is not None:
         sonic_ms = 1000 * sonic.delay_s
+    relay_ms = station.sonic.relay_ms
+    if relay_ms is None and station.sonic.model != "delimited":
+        relay_ms = 0.0
     wire_ms = 1000 * sonic.wire_s
     tube_ms = 60 * field.tube_ml / field.flow_l_min if field.tube_ml and field.flow_l_min else 0.0
-    spare_ms = tube_ms - (sonic_ms or 0) - wire_ms - field.valve_ms
+    spare_ms = tube_ms - (sonic_ms or 0) - (relay_ms or 0) - wire_ms - field.valve_ms
     queue_ms = round(max(0.0, spare_ms) if field.delay_ms is None else field.delay_ms, 3)
     if queue_ms > MAX_DELAY_MS:
         raise InputError(
             f"field.tube_ml = {field.tube_ml:g} at field.flow_l_min = {field.flow_l_min:g} needs a delay of "
             f"{queue_ms:.0f} ms, and the firmware holds {MAX_DELAY_MS}; use a shorter tube or a higher flow"
         )
-    return DelayBudget(sonic_ms, wire_ms, queue_ms, field.valve_ms, tube_ms, round(queue_ms - spare_ms, 3))
+    return DelayBudget(sonic_ms, wire_ms, queue_ms, field.valve_ms, tube_ms, round(queue_ms - spare_ms, 3), relay_ms)

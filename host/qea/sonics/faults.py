@@ -38,16 +38,20 @@ WINDMASTER = Advice("continuous ASCII UVW output (M1)", "m/s (U1)", _WINDMASTER_
 WINDMASTER_BINARY = Advice("binary UVW output (M8 or M10)", "m/s (U1)", _WINDMASTER_STATUSES)
 R3 = Advice("STRFMT ASCII UNPAD, WINDREP UVW CAL and MSGMODE CONT", statuses=_R3_STATUSES, status_is_mask=True)
 R3_BINARY = Advice("STRFMT BINARY, WINDREP UVW CAL and MSGMODE CONT", statuses=_R3_STATUSES, status_is_mask=True)
-USA1 = Advice("x, y, z and t output (OD=1)", statuses={ord("M"): "no data", ord("H"): "no data", ord("D"): "heater"})
+USA1 = Advice(
+    "x, y, z and t output in the standard protocol (OD=1, PR=0, FR=0)",
+    statuses={ord("M"): "no data", ord("H"): "no data", ord("D"): "heater"},
+)
 USONIC3_MP = Advice(
     "lines that begin status;x;y;z;T", statuses={paths: f"{paths} of 9 paths unusable" for paths in range(1, 10)}
 )
-YOUNG = Advice("the CUSTOM format with u, v, w and Ts alone")
-YOUNG_BINARY = Advice("continuous binary output")
-CSAT3 = Advice("unprompted output with `rs 1` and `ri 1`", statuses=_CSAT3_STATUSES, status_is_mask=True)
+YOUNG = Advice('the CUSTOM format with u, v, w and Ts in that order (sonic.model = "delimited" reads any other)')
+YOUNG_BINARY = Advice('ASCII output, with sonic.model = "young-81000", if it sends binary frames only when polled')
+CSAT3 = Advice("unprompted output (`&`) with `rs 1` and `ri 1`", statuses=_CSAT3_STATUSES, status_is_mask=True)
 CSAT3B = Advice("unprompted output (mode 2)")
 EC100 = Advice("unprompted ASCII output", statuses=_EC100_STATUSES, status_is_mask=True)
 EC100_BINARY = Advice("unprompted binary output", statuses=_EC100_STATUSES, status_is_mask=True)
+DELIMITED = Advice("lines with just the fields of sonic.fields, and decimal points", "m/s, or set sonic.scale")
 
 
 def explain(
@@ -71,6 +75,8 @@ def explain(
     if not good and fault == codes.FAULT_LAYOUT and not mostly_noise:
         return f"the sentences do not have the fields of {sonic.model}; set the sonic to {advice.output}"
     if not good and (mostly_noise or not flagged):
+        if unknown := sonic.unknown_baud():
+            return f"bytes arrive, but no {sonic.model} sentence; {unknown}"
         return (
             f"bytes arrive, but no {sonic.model} sentence; set the sonic to {sonic.baud} baud (8N1) and to "
             f"{advice.output}, or change sonic.baud or sonic.model"

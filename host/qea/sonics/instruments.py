@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from qea.method.grid import Floats
-from qea.sonics import campbell, faults, gill, metek, young
+from qea.sonics import campbell, delimited, faults, gill, metek, young
 from qea.sonics.playback import Playback, Samples, prepare
 from qea.station.sonic import BITS_PER_BYTE, Sonic, SonicModel
 
 
 @dataclass(frozen=True)
 class _Format:
-    encoder: Callable[[Samples], Playback]
+    encoder: Callable[[Samples], Playback] | None  # None where it depends on the station
     advice: faults.Advice
     delay_s: Callable[[Sonic], float | None] = lambda sonic: None
     max_uv: float = 99.0
@@ -49,6 +49,7 @@ _FORMATS: dict[SonicModel, _Format] = {
     "campbell-csat3b": _Format(campbell.csat3b, faults.CSAT3B, _optional_filter),
     "campbell-ec100": _Format(campbell.ec100, faults.EC100, _filter),
     "campbell-ec100-binary": _Format(campbell.ec100_binary, faults.EC100_BINARY, _filter),
+    "delimited": _Format(None, faults.DELIMITED),
 }
 
 
@@ -60,7 +61,7 @@ class Instrument:
 
     @property
     def module(self) -> str:
-        """The firmware module whose `feed` parses it. No parser needs a constant from the station file."""
+        """The firmware module whose `feed` parses it."""
         return "sonics." + self.sonic.model.replace("-", "_")
 
     @property
@@ -89,7 +90,8 @@ class Instrument:
         absent is sent as 0.
         """
         form = _FORMATS[self.sonic.model]
-        return form.encoder(prepare(u, v, w, ts, first_index, form.max_uv))
+        samples = prepare(u, v, w, ts, first_index, form.max_uv)
+        return form.encoder(samples) if form.encoder else delimited.line(samples, self.sonic)
 
     def explain(
         self, fault: int, status: int = 0, *, good: int = 0, flagged: int = 0, damaged: int = 0, noise: int = 0

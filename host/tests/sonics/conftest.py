@@ -18,8 +18,8 @@ def parsers(tmp_path_factory):
 def parse(parsers):
     """Parse as 64-bit viper and as 32-bit bytecode, which must agree on every event."""
 
-    def on_all(model, data):
-        first, *others = (parser(model, data) for parser in parsers)
+    def on_all(model, data, **keys):
+        first, *others = (parser(model, data, **keys) for parser in parsers)
         assert all(other == first for other in others)
         return first
 

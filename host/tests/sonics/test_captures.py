@@ -1,4 +1,4 @@
-"""Bytes that real instruments sent."""
+"""Bytes that real instruments sent, and files of the other lines that their manuals describe."""
 
 import struct
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qea.method.grid import GRID, to_grid
-from qea.protocol.sonic import GOOD
+from qea.protocol.sonic import FAULT_POLAR, FAULT_STATUS, FAULT_UNITS, FLAGGED, GOOD
 
 CAPTURES = [
     ("csat3_20hz_nidas2012.bin", "campbell-csat3", 200, -0.16750, -0.09297),
@@ -58,3 +58,27 @@ def test_csat3_capture_without_its_delimiters(parse, shared):
     for start in range(10):
         found = [event[2:7] for event in parse("campbell-csat3", bare[start:]).good]
         assert len(found) >= len(whole) - 7 and found == whole[-len(found) :]
+
+
+W = np.array([0.31, -0.12, 0.05, -0.47, 0.88, 0.02, -0.26, 0.64, -0.73, 0.19])
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "keys", "faults"),
+    [
+        ("ec100-17-fields", "campbell-ec100", {}, [0] * 10),
+        ("young-mph", "young-81000", {}, [FAULT_UNITS] * 10),
+        ("young-polar-4-fields", "young-81000", {}, [FAULT_POLAR] * 10),
+        ("young-error-code", "young-81000", {}, [0] * 4 + [FAULT_STATUS] + [0] * 5),
+        ("young-checksum", "young-81000", {}, [0] * 10),
+        ("young-789AB5", "young-81000", {}, [FAULT_POLAR] * 10),
+        ("young-789AB5", "delimited", {"fields": ["-", "-", "-", "-", "ts", "u", "v", "w"]}, [0] * 10),
+        ("metek-time-in-line", "metek-usa1", {}, [0] * 10),
+        ("logger-relay", "delimited", {}, [0] * 10),
+    ],
+)
+def test_other_lines(parse, shared, name, model, keys, faults):
+    parsed = parse(model, (shared / "cases" / "sonics" / f"{name}.txt").read_bytes(), **keys)
+    assert parsed.outcomes == [(FLAGGED if fault else GOOD, fault) for fault in faults]
+    w = W[np.equal(faults, 0)]
+    assert [event.values[2:] for event in parsed.good] == list(zip(to_grid(w), to_grid(12.5 + w, 2**-10), strict=True))

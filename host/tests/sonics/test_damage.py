@@ -6,7 +6,7 @@ import pytest
 from qea.protocol.sonic import DAMAGED
 from support.sonics import MODELS, sonic, weather
 
-NO_CHECKSUM = ["metek-usa1", "metek-usonic3-mp", "young-81000", "campbell-csat3"]
+NO_CHECKSUM = ["metek-usa1", "metek-usonic3-mp", "young-81000", "campbell-csat3", "delimited"]
 CHECKSUMMED = [model for model in MODELS if model not in NO_CHECKSUM]
 MARKED_START = [model for model in MODELS if model.startswith(("gill", "metek-usa1"))]
 BANNER = b"\x00WINDMASTER (Gill Instruments Ltd)\r\n2329-700\r\nCHECKSUM ROM:9B50 9B50 *PASS*\r\n"
@@ -66,7 +66,7 @@ def test_cut_sentence_costs_at_most_the_next_one(parse, model, end):
     may_be_lost = set(cuts) | (set() if model in MARKED_START else {place + 1 for place in cuts})
     assert set(truth) - set(found) <= may_be_lost
     # Without a checksum or a start mark, a line that has lost the start of u still looks whole.
-    first = 1 if (model, end) == ("young-81000", "head") else 3
+    first = 1 if model == "delimited" or (model, end) == ("young-81000", "head") else 3
     assert all(sample[:first] == truth[place][:first] for place, sample in found.items())
 
 

@@ -99,7 +99,7 @@ def misheard(sentences, ratio):
 def test_wrong_baud_rate_is_named(parse, model, ratio):
     sentences = sonic(model).encode(*weather(40)).sentences
     assert misheard(sentences, 1) == b"".join(sentences)
-    assert "set the sonic to 57600 baud" in advice(parse, model, misheard(sentences, ratio))
+    assert f"set the sonic to {sonic(model).sonic.baud} baud" in advice(parse, model, misheard(sentences, ratio))
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -1,5 +1,7 @@
 """Each encoder against its parser."""
 
+from itertools import groupby
+
 import numpy as np
 import pytest
 
@@ -59,6 +61,5 @@ def test_pieces_join_up(model):
 
 def test_loop_is_told_in_advance(parse, model):
     parsed = parse(model, b"".join(sonic(model).encode(*weather(20)).sentences))
-    last_field_has_no_fixed_length = model in ("metek-usonic3-mp", "young-81000")
-    each = [BEGUN, GOOD] if last_field_has_no_fixed_length else [BEGUN, ARMED, GOOD]
-    assert [event.kind for event in parsed.events] == each * 20
+    assert [kind for kind, _ in groupby(event.kind for event in parsed.events)] == [BEGUN, ARMED, GOOD] * 20
+    assert {event.offset - 1 for event in parsed.good} <= {event.offset for event in parsed.of(ARMED)}

@@ -71,14 +71,23 @@ def source(viper):
 
 @contextmanager
 def parser_process(interpreter, folder):
-    """Gives `parse(model, data)`, which starts each time from zeroed state."""
-    source(has_viper(interpreter)).write(folder)
+    """Gives `parse(model, data, **keys)`, which starts each time from zeroed state. The keys are those of [sonic]."""
+    target, built = Target("test", viper=has_viper(interpreter)), {}
+    source(target.viper).write(folder)
     script = Path(shutil.copy(Path(__file__).with_name("sonic_driver.py"), folder))
     process = start_interpreter(interpreter, script, folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
-    def parse(model, data):
+    def module(model, keys):
+        name = sonic(model).module
+        if keys and repr(keys) not in built:
+            modules = generate(Station(sonic=Sonic(model=model, **keys)), target, entries=[name]).modules
+            built[repr(keys)] = f"variant_{len(built)}"
+            (folder / f"{built[repr(keys)]}.py").write_text(modules[name.replace(".", "_")])
+        return built[repr(keys)] if keys else name.replace(".", "_")
+
+    def parse(model, data, **keys):
         (folder / "in").write_bytes(data)
-        process.stdin.write(f"{sonic(model).module.replace('.', '_')} {codes.SLOTS} {codes.NOISE}\n".encode())
+        process.stdin.write(f"{module(model, keys)} {codes.SLOTS} {codes.NOISE}\n".encode())
         answer = process.stdout.readline()
         assert answer.strip().isdigit(), (answer + process.stdout.read()).decode()
         rows = np.fromfile(folder / "out", "<i4").reshape(-1, len(Event._fields))
@@ -103,12 +112,9 @@ def _check_contract(parsed, data):
             assert not event.fault
         elif event.kind in (codes.FLAGGED, codes.DAMAGED):
             assert event.fault and not event.w
-        elif event.kind == codes.ARMED and event.offset + 1 < len(data):
+        elif event.kind == codes.ARMED and data[event.offset + 1 : event.offset + 2] == bytes([event.expect]):
             after = by_offset[event.offset + 1]
-            if data[event.offset + 1] == event.expect:
-                assert after.kind == codes.GOOD and after[2:] == event[2:]
-            else:
-                assert after.kind == codes.DAMAGED
+            assert (after.kind, after[2:5]) == (codes.GOOD, event[2:5])
 
 
 def weather(count, seed=0):

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from qea.sonics.cases import campbell, gill, metek, young
+from qea.sonics.cases import campbell, delimited, gill, metek, young
 from qea.sonics.cases.sentence import Cases, Sentence
-from qea.station.sonic import SonicModel
+from qea.station.sonic import Sonic, SonicModel
 
 CASES: Mapping[SonicModel, Cases] = {
     "gill-windmaster": gill.WindMaster(),
@@ -19,6 +19,13 @@ CASES: Mapping[SonicModel, Cases] = {
     "campbell-csat3b": campbell.Csat3b(),
     "campbell-ec100": campbell.Ec100(),
     "campbell-ec100-binary": campbell.Ec100Binary(),
+    "delimited": delimited.Delimited(Sonic(model="delimited")),
 }
 
-__all__ = ["CASES", "Cases", "Sentence"]
+
+def cases_of(sonic: Sonic) -> Cases:
+    """The cases of a station's sonic. Those of `delimited` follow its fields and scales."""
+    return delimited.Delimited(sonic) if sonic.model == "delimited" else CASES[sonic.model]
+
+
+__all__ = ["CASES", "Cases", "Sentence", "cases_of"]

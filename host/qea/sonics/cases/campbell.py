@@ -126,8 +126,8 @@ class Csat3b(Cases):
         for first in ("", "U", "1x"):
             yield unheard(self._line(f"{first},-2.5,0.375,19.5,0", counter))
 
-    def _line(self, fields: str, counter: Counter) -> bytes:
-        body = f"{fields},{self._ANALYZER}{counter() % self._COUNTS}".encode()
+    def _line(self, fields: str, counter: Counter, more: str = "") -> bytes:
+        body = f"{fields},{self._ANALYZER}{more}{counter() % self._COUNTS}".encode()
         return b"%s,%04x\r\n" % (body, _signature(body))
 
 
@@ -135,6 +135,11 @@ class Ec100(Csat3b):
     _ANALYZER = "700.1,9.5,0,19.0,98.0,0.9,0.9,0,"
     _COUNTS = 2**32
     _LENIENT = False
+
+    def variants(self, counter: Counter) -> Iterator[Sentence]:
+        for temperatures in ("13.871,13.402,", "NAN,NAN,"):  # of OS 7.01 and 8.01
+            yield good(self._line("1.25,-2.5,0.375,19.5,0", counter, temperatures), *_WIND, 19.5)
+        yield from super().variants(counter)
 
 
 class Ec100Binary(Cases):

@@ -33,6 +33,10 @@ class Usa1(Cases):
         yield good(self._line(t=""), *_WIND, NO_TS)
         yield good(self._line(t="~;~~~~"), *_WIND, NO_TS)
         yield good(b"T:14.06.24 12:00:00\r\n" + self._line(z="+37"), *_WIND, 19.5)
+        for time in (b"09:30:00 ", b"2024-06-14 09:30:00.05 "):
+            yield good(self._line().replace(b":", b":" + time), *_WIND, 19.5)
+        for time in (b"09,30 ", b"09;30 "):
+            yield unheard(self._line().replace(b":", b":" + time), stray=1)
         yield flagged(b"M:\r\n", FAULT_STATUS, ord("M"))
         for z in ("", "3200", "-30000"):
             yield flagged(self._line(z=z), FAULT_RANGE)

@@ -43,7 +43,12 @@ def is_possible(value: float, gas: str, unit: Unit | None) -> bool:
 
 def are_possible(values: NDArray[np.float64], gas: str, unit: Unit | None) -> NDArray[np.bool_]:
     low, high = _limits(gas, unit)
-    return (values >= low) & (values <= high) & ~np.isin(values, [it for it in _codes(gas) if low <= it <= high])
+    possible = (values >= low) & (values <= high)
+    largest = np.fmax.reduce(values, initial=low)
+    for code in _codes(gas):
+        if low <= code <= min(high, largest):
+            possible &= values != code
+    return possible
 
 
 def _codes(gas: str) -> tuple[float, ...]:

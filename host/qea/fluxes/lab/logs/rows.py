@@ -37,8 +37,8 @@ class LogRows:
     def read(self, chunks: Iterable[bytes]) -> Iterator[Columns]:
         for chunk in chunks:
             if chunk.endswith((b"\n", b"\r")):
-                parts = list(self._parse(chunk))
-                yield {at: np.concatenate([part[at] for part in parts]) for at in parts[0]}
+                first, *rest = parts = list(self._parse(chunk))
+                yield {at: np.concatenate([part[at] for part in parts]) for at in first} if rest else first
             elif chunk:
                 yield self._last_lines(self._lines.decode(chunk))
 

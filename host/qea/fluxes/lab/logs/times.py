@@ -24,8 +24,10 @@ def convert_runs(cells: NDArray[Any], convert: Callable[[Any], float]) -> Floats
     """`convert` of every cell. It is called once for each distinct value, and is quick where values come in runs."""
     if not len(cells):
         return np.empty(0)
-    keys = cells.view(f"u{cells.itemsize}") if cells.itemsize in (1, 2, 4, 8) else cells  # numbers compare sooner
-    starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+    # Whole words compare many times sooner than strings do.
+    word = math.gcd(cells.itemsize, 8)
+    words, width = np.ascontiguousarray(cells).view(f"u{word}"), cells.itemsize // word
+    starts = np.unique(np.append(0, np.flatnonzero(words[width:] != words[:-width]) // width + 1))
     distinct, which = np.unique(cells[starts], return_inverse=True)
     values = np.array([convert(cell) for cell in distinct.tolist()], float)
     return np.repeat(values[which], np.diff(starts, append=len(cells)))

@@ -4,6 +4,7 @@ import importlib
 import sys
 from collections.abc import Callable
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import spec_from_file_location
 from types import ModuleType
 from typing import Any
 
@@ -89,6 +90,10 @@ class Finder:
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         released = name.removeprefix("qea.") if name.startswith("qea.") else ""
+        if released == "acceptance":  # in a checkout it lies outside the package
+            from qea.resources import ACCEPTANCE_SUITE
+
+            return spec_from_file_location(name, ACCEPTANCE_SUITE / "__init__.py")
         if released in MODULES:
             return ModuleSpec(name, self, is_package="." not in released)  # type: ignore[arg-type]
         spec = PathFinder.find_spec(name, path) if released in NAMES else None

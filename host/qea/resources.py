@@ -1,4 +1,4 @@
-"""Where the firmware's source, the bundled recording and the per-user cache are."""
+"""Where the firmware's source, the bundled recording, the acceptance suite and the per-user cache are."""
 
 import os
 from pathlib import Path
@@ -6,10 +6,11 @@ from pathlib import Path
 import platformdirs
 
 _PACKAGE = Path(__file__).resolve().parent
-# A wheel carries both folders inside the package; a checkout has them at its top level.
+# A wheel carries these folders inside the package; a checkout has them at its top level.
 _DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parents[1]
 
 FIRMWARE = _DATA / "firmware"
+ACCEPTANCE_SUITE = _PACKAGE / "acceptance" if _DATA.parent == _PACKAGE else _DATA / "hil_tests"
 
 
 def bundled_recording() -> list[Path]:

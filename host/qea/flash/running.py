@@ -7,9 +7,9 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from qea.bench.check import CheckResult, judge
 from qea.bench.feed import UsbFeed
+from qea.devices.hailing import Prompt, hail
 from qea.devices.link import Link
 from qea.devices.naming import RETURN_S, Claim
-from qea.devices.hailing import Prompt, hail
 from qea.devices.recovery import ANSWER_S
 from qea.devices.serial_board import SerialBoard
 from qea.errors import RigError

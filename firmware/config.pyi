@@ -34,6 +34,19 @@ MODEL: bytes
 HAS_COUNTER: int  # its sentences are numbered
 UART_ID: int
 RX_PIN: int
+HAS_TX: int  # the sonic's UART sends, a start command or the reports
+TX_PIN: int
+HAS_START: int
+START_STEPS: bytes  # the start command, with a NUL after each step but the last
+FIELD_COUNT: int  # of a delimited line
+FIELD_ROLES: bytes  # each field's slot in qea.protocol.sonic, or PASSED_OVER
+ONE_NUMBER: int  # all fields but w are passed over
+SPEED_HIGH: int  # a unit of the line's speeds is (HIGH x 10^7 + LOW) / 10^PLACES half steps
+SPEED_LOW: int
+SPEED_PLACES: int
+TS_HIGH: int  # likewise for its temperature
+TS_LOW: int
+TS_PLACES: int
 BAUD: int
 PERIOD_US: int
 WIRE_US: int  # a sentence's time on the wire
@@ -82,5 +95,9 @@ SDA_PIN: int
 SCL_PIN: int
 HAS_REPORT: int
 REPORT_PIN: int
+HAS_REPORT_UART: int  # the reports have a UART of their own
+REPORT_UART: int
+REPORT_RX_PIN: int  # a free pin for that UART to listen on
+REPORT_BAUD: int
 WATCHDOG_MS: int
 MAINTENANCE_MS: int

@@ -6,6 +6,7 @@ from qea.method import GRID, to_grid
 from qea.method.conditioning import MAX_HORIZONTAL, TILT_STEP
 from qea.protocol.record import SEGMENT_RECORDS
 from qea.sonics import instrument
+from qea.sonics.constants import serial_constants
 from qea.sonics.delay import delay_budget
 from qea.station import Station
 from qea.station.sonic import BITS_PER_BYTE
@@ -49,6 +50,7 @@ def station_constants(station: Station) -> dict[str, Constant]:
         "RECORDS_KEPT": records_kept(station),
         "MODEL": sonic.model.encode(),
         "HAS_COUNTER": int(instrument(sonic).has_counter),
+        **serial_constants(station),
         "UART_ID": sonic.uart,
         "RX_PIN": sonic.rx_pin,
         "BAUD": sonic.baud,

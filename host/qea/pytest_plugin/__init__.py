@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import pytest
 
 from qea.errors import FirmwareError, InputError, QeaError, RigError
+from qea.pytest_plugin.acceptance import AcceptancePages
 
 if TYPE_CHECKING:
     from qea.pytest_plugin.dut import Dut
@@ -35,10 +36,18 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--qea-firmware", type=Path, metavar="DIR", help="your own copy of the firmware's source")
     add("--qea-max-latency-us", type=float, metavar="US", help="limit of the switching latency (default: 1000)")
     add("--qea-wait", type=float, default=300.0, metavar="SECONDS", help="wait so long for a busy board (default: 300)")
+    add(
+        "--qea-out",
+        type=Path,
+        default=Path("qea-out", "acceptance"),
+        metavar="DIR",
+        help="for the acceptance suite's page on each board (default: %(default)s)",
+    )
 
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "hardware: needs a physical board, and is skipped on any other")
+    config.pluginmanager.register(AcceptancePages(config.invocation_params.dir / config.getoption("qea_out")))
 
 
 def pytest_report_header(config: pytest.Config) -> list[str]:

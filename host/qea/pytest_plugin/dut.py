@@ -25,6 +25,7 @@ from qea.devices.recovery import await_start
 from qea.devices.serial_board import SerialBoard
 from qea.devices.serial_port import open_port
 from qea.errors import QeaError, RigError
+from qea.logbook.board import FieldBoard
 from qea.protocol import wire
 from qea.pytest_plugin.transcript import Transcript
 from qea.recordings import ReadOptions, Recording, read_intervals
@@ -64,6 +65,7 @@ class Dut:
             ("machine", identity.machine),
         ]
         self.link.require_build()
+        properties.append(("serial_number", FieldBoard(self.link).serial))
 
     @property
     def log(self) -> str:

@@ -22,7 +22,7 @@ from qea.protocol import field, record
 from qea.recordings import Recording
 from qea.sonics import Playback, instrument
 from qea.station import Station
-from qea.station.sonic import BITS_PER_BYTE, SENTENCE_BYTES
+from qea.station.sonic import BITS_PER_BYTE
 
 
 class SonicFeed:
@@ -76,9 +76,10 @@ class SonicFeed:
 
     def _require_fit(self, recording: Recording) -> None:
         sonic = self._station.sonic
-        needed = SENTENCE_BYTES[sonic.model] * BITS_PER_BYTE * recording.rate_hz
+        needed = sonic.sentence_bytes * BITS_PER_BYTE * recording.rate_hz
         if needed > sonic.baud or not 0.1 <= recording.rate_hz <= 100.5:
-            remedy = f"raise sonic.baud to {needed:.0f} or more" if recording.rate_hz <= 100.5 else "use --via usb"
+            enough = sonic.rates_that_carry(recording.rate_hz) if recording.rate_hz <= 100.5 else []
+            remedy = f"raise sonic.baud to {enough[0]}" if enough else "use --via usb"
             raise InputError(
                 f"{recording.source or 'the recording'}: {sonic.model} at sonic.baud = {sonic.baud} cannot carry "
                 f"{recording.rate_hz:g} Hz; {remedy if recording.rate_hz >= 0.1 else 'check --rate'}"

@@ -23,7 +23,7 @@ from qea.logbook.board import FieldBoard, Live
 from qea.logbook.record import Record
 from qea.progress import Progress, silent
 from qea.protocol import testrun
-from qea.sonics.cases import CASES
+from qea.sonics.cases import cases_of
 from qea.sonics.delay import delay_budget
 from qea.station import Station
 
@@ -194,7 +194,7 @@ class _Phase:
             yield "an interval of the station's own length, a full ring of records, and the format's rarer sentences"
         if station.field.rtc:
             yield "the battery-backed clock: the test has a clock of its own, and `qea log` reports on that one"
-        if CASES[station.sonic.model].flagged(0, lambda: 0) is None:
+        if cases_of(station.sonic).flagged(0, lambda: 0) is None:
             yield "a flagged sample with a valid wind: this format has no flag"
         for swap in {False, bool(station.field.swap_every)}:
             sampled = [each.record for each in model.intervals if each.record.mode == "sampling"]

@@ -21,6 +21,7 @@ COMMANDS = {
     "inspect": "show what was read from recordings",
     "init": "write a commented station file",
     "build": "generate a station's firmware",
+    "images": "download the stock MicroPython images for every Pico",
     "devices": "list the boards on this computer",
     "flash": "install a station's firmware and verify it",
     "emulate": "serve an emulated Pico on a serial port",

@@ -1,7 +1,10 @@
 """Write a station file that lists every key, with its default and what it means."""
 
 import argparse
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from qea.cli.console import show
 from qea.errors import InputError
@@ -18,6 +21,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--board", type=str.upper, choices=BOARDS, metavar="ID", help=f"one of {', '.join(BOARDS)}")
     parser.add_argument("--name", help="the station's name (default: the file's)")
+    parser.add_argument(
+        "--set",
+        action="append",
+        type=_setting,
+        default=[],
+        metavar="TABLE.KEY=VALUE",
+        help="a value in place of the default, such as sonic.model=gill-r3; may be repeated",
+    )
     parser.add_argument("--force", action="store_true", help="replace the file if it exists")
 
 
@@ -25,7 +36,23 @@ def run(args: argparse.Namespace) -> int:
     path = args.file / "station.toml" if args.file.is_dir() else args.file
     if path.exists() and not args.force:
         raise InputError(f"{path} exists; name another file, or replace it with --force")
-    keys = {"name": path.stem if args.name is None else args.name, "board": args.board or Station().board}
+    keys: dict[str, Any] = {}
+    for table, key, value in args.set:
+        keys.setdefault(table, {})[key] = value
+    if misplaced := keys.keys() & {"name", "board"}:
+        raise InputError(f"--set: {min(misplaced)} is no table; use --{min(misplaced)}")
+    keys |= {"name": path.stem if args.name is None else args.name, "board": args.board or Station().board}
     write_file(path, station_text(parse_settings(Station, keys, str(path))))
     show(f"Wrote {path}. Set its pins and sonic, then give it to `qea build`.")
     return 0
+
+
+def _setting(text: str) -> tuple[str, str, object]:
+    """A shell takes the quotes off a word, so whatever is no TOML value is text."""
+    if not (match := re.fullmatch(r"\s*(\w+)\.(\w+)\s*=\s*(\S.*)", text)):
+        raise argparse.ArgumentTypeError(f"expected TABLE.KEY=VALUE, such as sonic.rate_hz=10, not {text!r}")
+    table, key, value = match.groups()
+    try:
+        return table, key, tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return table, key, value.strip()

@@ -1,5 +1,13 @@
 """Work for the time between two sentences, other than the host's."""
 
+from config import HAS_REPORT, HAS_START
+from link import test_run
+
+if HAS_REPORT:
+    from station import report
+if HAS_START:
+    from station import start_command
+
 
 def do_one() -> bool:
     """Do one piece of work if any is waiting, and say whether it did.
@@ -7,4 +15,9 @@ def do_one() -> bool:
     The main loop calls this whenever it has time to spare: after a sample, and at least twice a second. The heap is
     locked. A piece must end within 3 ms, or at 100 Hz it delays a valve.
     """
+    if not test_run.running:  # during which the sonic's UART may hear what it sends
+        if HAS_REPORT and report.send_piece():
+            return True
+        if HAS_START and start_command.send_step():
+            return True
     return False

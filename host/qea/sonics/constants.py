@@ -1,4 +1,4 @@
-"""The firmware's constants for the `delimited` parser and for what the board sends. firmware/config.pyi explains them."""
+"""The constants of the `delimited` parser and of what the board sends. firmware/config.pyi explains them."""
 
 from decimal import Decimal
 

@@ -16,6 +16,11 @@ from support.sonics import MODELS, gill_line, sonic, source, weather
         ("baud = 9600\nrate_hz = 32", "baud = 9600 cannot carry rate_hz = 32 of gill-windmaster, which takes 15360"),
         ('model = "gill-r3"\nw_boost = true', "not of gill-r3; remove it"),
         ("bandwidth_hz = 10", "not of gill-windmaster; remove it"),
+        ('model = "young-81000"\nbaud = 4800', "raise baud to 9600"),
+        ('model = "gill-windmaster"\nrate_hz = 100\nbaud = 38400', "raise baud to 57600"),
+        ("scale = 0.01", 'scale is a setting of model = "delimited"'),
+        ('start_command = "GO"', "set tx_pin"),
+        (f'tx_pin = 0\nstart_command = "{"G" * 33}"', "each of at most 32 characters"),
         ('model = "csat3"', "campbell-csat3"),
     ],
 )
@@ -106,3 +111,32 @@ def test_wrong_baud_rate_is_named(parse, model, ratio):
 def test_failing_instrument_is_not_blamed_on_the_line(parse, model):
     played = sonic(model).encode(None, None, np.full(10, np.nan), None)
     assert "its paths" in advice(parse, model, b"".join(played.sentences))
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("rate_hz", [20, 50])
+def test_the_default_baud_rate_is_one_that_the_instrument_has(model, rate_hz):
+    settings = sonic(model, rate_hz=rate_hz).sonic
+    most = 19200 if model == "campbell-csat3" else 38400 if model.startswith("young") else 57600
+    assert settings.baud in settings.baud_rates and settings.baud <= most and not list(settings.doubts())
+
+
+@pytest.mark.parametrize(
+    ("keys", "baud", "warning"),
+    [
+        ('model = "campbell-csat3"\nbaud = 57600', 57600, "not a rate that campbell-csat3 has; use 9600 or 19200"),
+        ('model = "young-81000"\nbaud = 57600\nrate_hz = 100', 57600, "young-81000 has; use 38400, here"),
+        ('model = "campbell-csat3"\nrate_hz = 100', 19200, None),
+        ('model = "metek-usa1"\nbaud = 14400', 14400, None),
+        ('model = "metek-usa1"\ntx_pin = 0', 57600, "sonic.tx_pin sends nothing"),
+    ],
+)
+def test_a_file_that_the_instrument_cannot_follow_opens_with_a_warning(tmp_path, caplog, keys, baud, warning):
+    (tmp_path / "station.toml").write_text(f"[sonic]\n{keys}\n")
+    assert load_station(tmp_path / "station.toml").sonic.baud == baud
+    assert warning in caplog.text if warning else not caplog.text
+
+
+def test_advice_never_asks_for_a_baud_rate_that_the_instrument_lacks():
+    line = sonic("campbell-csat3", baud=57600).explain(0, noise=500)
+    assert "use 9600 or 19200" in line and "set the sonic to 57600" not in line

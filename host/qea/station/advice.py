@@ -29,10 +29,13 @@ def advice(station: Station) -> Iterator[str]:
     if station.sonic.baud > FASTEST_BAUD:
         yield (
             f"sonic.baud = {station.sonic.baud} can outrun the parser and make the valves late; "
-            f"use {FASTEST_BAUD} or less, or measure it with `qea latency --via sonic`"
+            f"use {min(FASTEST_BAUD, station.sonic.baud_rates[-1])} or less, "
+            "or measure it with `qea latency --via sonic`"
         )
     if not station.field.rtc and (station.field.sda_pin, station.field.scl_pin) != (None, None):
         yield 'field.sda_pin and field.scl_pin are unused without field.rtc = "ds3231"'
+    if station.sonic.model == "young-81000-binary":
+        yield 'sonic.model = "young-81000-binary" is known only as polled output, and the board cannot poll; use ASCII'
     for key, pin in station.pins().items():
         if pin in board.strapping:
             effect = (

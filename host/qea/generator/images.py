@@ -40,8 +40,20 @@ PINNED = {
         "RPI_PICO-20250415-v1.25.0.uf2",
         "e0c40eacf1afc550a6add74888c48bb981b28788a6d75a62a0e2444e997b9864",
     ),
+    ("RPI_PICO_W", "1.26.1"): (
+        "RPI_PICO_W-20250911-v1.26.1.uf2",
+        "710eac1ba5dc10e2cbdf9e070d5b7c662962a57b0ebc4bb0202c87b40413ed85",
+    ),
+    ("RPI_PICO2", "1.25.0"): (
+        "RPI_PICO2-20250415-v1.25.0.uf2",
+        "c557a32170bda75404f65a7376d9dce42b74c3c1c847b008065dceb532cd4699",
+    ),
+    ("RPI_PICO2_W", "1.26.1"): (
+        "RPI_PICO2_W-20250911-v1.26.1.uf2",
+        "ac3f6cc13ebeb07d1e7d27f3d3d61d8ff47bef3d636d41722087a5e72f809647",
+    ),
 }
-"""File name and SHA-256 of the images that have been verified. No other is ever downloaded."""
+"""File name and SHA-256 of the images that have been run, each board's default first. No other is ever downloaded."""
 
 
 class ImageUnavailableError(RigError):
@@ -75,8 +87,14 @@ def stock_image(board: str, path: Path | str | None = None) -> Image:
     return read_image(board, Path(path or os.environ.get("QEA_IMAGE") or pinned_image(board)).expanduser())
 
 
-def pinned_image(board: str, version: str = DEFAULT_VERSION) -> Path:
+def default_version(board: str) -> str:
+    """The MicroPython that `board` gets unless an image is named."""
+    return next((version for pinned, version in PINNED if pinned == board), DEFAULT_VERSION)
+
+
+def pinned_image(board: str, version: str | None = None) -> Path:
     """A verified image in the per-user cache. `QEA_OFFLINE` forbids the download of one that is not there yet."""
+    version = version or default_version(board)
     if (board, version) not in PINNED:
         raise ImageUnavailableError(
             f"no verified image of MicroPython is known for {board}; get its .uf2 from {SITE}/download/{board}/ "

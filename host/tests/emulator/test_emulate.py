@@ -63,4 +63,4 @@ def test_only_a_pico_is_emulated(qea, tmp_path):
     station.write_text('board = "PYBV11"')
     outcome = qea("emulate", "--station", station)
     assert outcome.status == 2
-    assert "only RPI_PICO" in outcome.err
+    assert "only RPI_PICO, RPI_PICO_W, RPI_PICO2, RPI_PICO2_W can" in outcome.err

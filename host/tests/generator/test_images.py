@@ -21,20 +21,21 @@ def cached(tmp_path, monkeypatch):
 
 @pytest.fixture
 def site(monkeypatch):
-    """A download site on loopback, which serves `site.body` and lists `site.requests`."""
+    """A download site on loopback, which serves `site.by_name` or else `site.body`, and lists `site.requests`."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             server.requests.append(self.path)
-            self.send_response(200 if server.body else 404)
+            body = server.by_name.get(self.path.rpartition("/")[2], server.body)
+            self.send_response(200 if body else 404)
             self.end_headers()
-            self.wfile.write(server.body)
+            self.wfile.write(body)
 
         def log_message(self, *arguments):
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.body, server.requests = PICO, []
+        server.body, server.by_name, server.requests = PICO, {}, []
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setattr(images, "SITE", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setitem(images.PINNED, ("RPI_PICO", "1.28.0"), (NAME, hashlib.sha256(PICO).hexdigest()))
@@ -67,10 +68,28 @@ def test_without_an_image_the_build_says_what_to_get_and_writes_the_rest(
     monkeypatch.setenv("QEA_OFFLINE", "1")
     (tmp_path / "tower.toml").write_text(f'board = "{board}"')
     outcome = qea("build", tmp_path / "tower.toml", "--out", tmp_path / "out")
+    name = images.PINNED[board, images.default_version(board)][0]
     assert outcome.status == 0
-    assert (f"{NAME} and save it as {cached}" if board == "RPI_PICO" else "/download/RPI_PICO2/") in outcome.err
+    assert f"{name} and save it as {cached.with_name(name)}" in outcome.err
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"board", "source", "manifest.json"}
     assert not site.requests
+
+
+def test_one_command_fills_the_cache_and_every_pico_then_gets_its_uf2(site, qea, tmp_path, monkeypatch):
+    site.body = b""
+    made = {name: made_up_image(board, f"v{version}") for (board, version), (name, _) in images.PINNED.items()}
+    for key, (name, _) in images.PINNED.items():
+        monkeypatch.setitem(images.PINNED, key, (name, hashlib.sha256(made[name]).hexdigest()))
+    site.by_name = {name: content for name, content in made.items() if name != NAME}
+    partly = qea("images")
+    assert (partly.status, partly.out.count("missing"), partly.err.count("\n")) == (3, 1, 1)
+    site.by_name = made
+    assert qea("images", "--json").json["verdict"] == "pass"
+    assert len(site.requests) == len(made) + 1
+    monkeypatch.setenv("QEA_OFFLINE", "1")
+    for board in images.UF2_BOARDS:
+        (tmp_path / "tower.toml").write_text(f'board = "{board}"')
+        assert qea("build", tmp_path / "tower.toml", "--out", tmp_path / "out", "--json").json["uf2"]
 
 
 def test_the_option_wins_over_the_variable(tmp_path, monkeypatch):

@@ -12,17 +12,24 @@ from pathlib import Path
 import pytest
 
 from qea.devices.emulator.pico import BOARD, Pico
-from qea.generator.images import DEFAULT_VERSION, PINNED, read_image
+from qea.devices.emulator.rp2350.node import PartMissingError, find_parts
+from qea.generator.images import PINNED, default_version, read_image
 from qea.resources import cache_dir
+from qea.station.boards import BOARDS
 
 VERSIONS = [version for board, version in PINNED if board == BOARD]
 
 
-def image_path(version=None):
-    """The stock image of that version, or by default any that is at hand. Skips the test if there is none."""
-    name = PINNED[BOARD, version or DEFAULT_VERSION][0]
+def image_path(version=None, board=BOARD):
+    """The stock image of that version, or by default any that is at hand. Skips the test if it cannot be run."""
+    if BOARDS[board].chip == "rp2350":
+        try:
+            find_parts()
+        except PartMissingError as error:
+            pytest.skip(str(error))
+    name = PINNED[board, version or default_version(board)][0]
     path = cache_dir() / "images" / name
-    if os.environ.get("QEA_IMAGE"):
+    if board == BOARD and os.environ.get("QEA_IMAGE"):
         named = Path(os.environ["QEA_IMAGE"])
         if version in (None, _image(named).version):
             return named
@@ -31,18 +38,18 @@ def image_path(version=None):
     return path
 
 
-def image(version=None):
-    return _image(image_path(version))
+def image(version=None, board=BOARD):
+    return _image(image_path(version, board), board)
 
 
 @cache
-def _image(path):
-    return read_image(BOARD, path)
+def _image(path, board=BOARD):
+    return read_image(board, path)
 
 
-def running(program, version=None, **options):
+def running(program, version=None, board=BOARD, **options):
     """A Pico that has just been given power, with `program` as its main.py and its port open."""
-    pico = Pico.from_uf2(image(version).with_files({"main.py": textwrap.dedent(program).encode()}), **options)
+    pico = Pico.from_uf2(image(version, board).with_files({"main.py": textwrap.dedent(program).encode()}), **options)
     pico.usb.dtr = True
     return pico
 
@@ -62,9 +69,9 @@ class Served:
 
 
 @contextmanager
-def served(*options):
+def served(*options, board=BOARD):
     """`qea emulate` with these options, as a process that ends with the block. SIGUSR1 cycles its power."""
-    command = [sys.executable, "-m", "qea", "emulate", "--image", image_path(), *map(str, options)]
+    command = [sys.executable, "-m", "qea", "emulate", "--image", image_path(board=board), *map(str, options)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             port = process.stdout.readline().strip()

@@ -133,7 +133,7 @@ class BaseChip(ABC):
         self._deadline.at(until)
         while not self._paused:
             if self.held:
-                self._clock.tick(self.next_event - self.now)
+                self._wait()
             else:
                 self._execute()
             if self._bitten:
@@ -191,6 +191,10 @@ class BaseChip(ABC):
     @abstractmethod
     def _execute(self) -> None:
         """Run the core for a while, but not beyond a `pause`, a `hold` or the watchdog's bite."""
+
+    def _wait(self) -> None:
+        """Let time pass for a core that is held."""
+        self._clock.tick(self.next_event - self.now)
 
     @abstractmethod
     def _sense(self, pin: int) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 import serial
 
 from qea.devices.base import READ_TIMEOUT_S, Device, Observation
-from qea.devices.emulator.pico import BOARD, TICKS_PERIOD_S, Pico
+from qea.devices.emulator.pico import TICKS_PERIOD_S, Pico
 from qea.errors import InputError, RigError
 from qea.generator.firmware import build_firmware
-from qea.generator.images import stock_image
+from qea.generator.images import UF2_BOARDS, stock_image
 from qea.protocol import wire
 from qea.station import Station
 
@@ -27,9 +27,9 @@ _HUNG_S = 1.0  # a second of emulated work takes the better part of a minute
 def open_emulator(
     station: Station, *, image: Path | None = None, firmware_dir: Path | None = None, plugged: bool = True
 ) -> "EmulatedDevice":
-    """Build the station's firmware.uf2, put it on an emulated Pico, and start that."""
+    """Build the station's firmware.uf2, put it on an emulated Pico of its kind, and start that."""
     require_pico(station)
-    stock, firmware = stock_image(BOARD, image), build_firmware(station, firmware_dir)
+    stock, firmware = stock_image(station.board, image), build_firmware(station, firmware_dir)
     pico = Pico.from_uf2(stock.with_files(firmware.files), plugged=plugged, uptime=TICKS_PERIOD_S - WRAP_AFTER_S)
     device = EmulatedDevice(pico, station, firmware.build_id)
     if plugged:
@@ -38,8 +38,8 @@ def open_emulator(
 
 
 def require_pico(station: Station) -> None:
-    if station.board != BOARD:
-        raise InputError(f"the station's board is {station.board}, but only {BOARD} can be emulated")
+    if station.board not in UF2_BOARDS:
+        raise InputError(f"the station's board is {station.board}, but only {', '.join(UF2_BOARDS)} can be emulated")
 
 
 class EmulatedDevice(Device):

@@ -1,13 +1,16 @@
-"""The Pico's flash chip: writes that take time and can be cut short, and a unique id."""
+"""A Pico's flash chip: writes that take time and can be cut short, and a unique id."""
 
 from pathlib import Path
 
 from qea.devices.emulator.base import BaseChip
+from qea.devices.emulator.chip import Chip
+from qea.devices.emulator.rp2350 import Rp2350
 from qea.errors import InputError
 from qea.files import read_bytes
 from qea.generator.uf2 import describe
 
-SIZE = 2 << 20
+SIZE = Chip.flash_size
+"""That of a Pico or a Pico W."""
 
 _PROGRAM, _ERASE_SECTOR, _ERASE_BLOCK, _READ_ID = 0x02, 0x20, 0xD8, 0x4B
 _ID_STARTS = 5  # after the command and four dummy bytes
@@ -16,7 +19,7 @@ _ID_STARTS = 5  # after the command and four dummy bytes
 def read_flash(path: Path) -> bytes:
     """A copy of the flash that was saved earlier."""
     contents = read_bytes(path)
-    if len(contents) != SIZE or not describe(contents).filesystem:
+    if len(contents) not in (SIZE, Rp2350.flash_size) or not describe(contents).filesystem:
         raise InputError(f"{path}: not a copy of a Pico's flash with MicroPython on it; name a new file")
     return contents
 
@@ -40,17 +43,17 @@ class Flash:
         return self._write is not None
 
     def contents(self) -> bytes:
-        return bytes(self._chip.flash[:SIZE])
+        return bytes(self._chip.flash[: self._chip.flash_size])
 
     def load(self, contents: bytes) -> None:
-        self._chip.flash[:SIZE] = contents.ljust(SIZE, b"\xff")
+        self._chip.flash[: self._chip.flash_size] = contents.ljust(self._chip.flash_size, b"\xff")
 
     def _answer(self, command: bytearray) -> int | None:
         place = len(command) - 1 - _ID_STARTS
         return self._id[place] if command[0] == _READ_ID and 0 <= place < len(self._id) else None
 
     def _begin_write(self, command: bytes) -> None:
-        address = int.from_bytes(command[1:4]) % SIZE
+        address = int.from_bytes(command[1:4]) % self._chip.flash_size
         if command[0] == _PROGRAM:
             before = self._chip.flash[address : address + len(command) - 4]
             result, seconds = bytes(old & new for old, new in zip(before, command[4:], strict=True)), self.program_s

@@ -1,17 +1,24 @@
-"""An emulated Raspberry Pi Pico on a workbench: power, USB, serial lines and pins. Times are in emulated seconds."""
+"""Any of the four Picos, emulated, on a workbench: power, USB, serial lines and pins.
+
+Times are in emulated seconds.
+"""
 
 import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, Self
 
+from qea.devices.emulator.base import BaseChip
 from qea.devices.emulator.chip import Chip
 from qea.devices.emulator.flash import Flash
+from qea.devices.emulator.rp2350 import Rp2350
 from qea.devices.emulator.uart import Uart, uart_of
 from qea.devices.emulator.usb import UsbHost
 from qea.generator import uf2
 from qea.generator.images import UF2_BOARDS, Image
+from qea.station.boards import BOARDS
 
 BOARD = "RPI_PICO"
+"""The one that is emulated unless an image is another's."""
 TICKS_PERIOD_S = 2**30 / 1e6
 """MicroPython's `ticks_us` wraps at this uptime."""
 
@@ -30,14 +37,18 @@ class Edge(NamedTuple):
 class Pico:
     """A board that has just been given power. Its time passes only inside the `run` methods, and a run repeats exactly.
 
-    `flash` is what its flash holds from the first address on. With `plugged=False` it has power but no computer.
+    `flash` is what its flash holds from the first address on, and the program there says which Pico this is.
+    With `plugged=False` it has power but no computer.
     `uptime` starts its microsecond timer late, to bring a wrap of the ticks near.
     """
 
     def __init__(
         self, flash: bytes, *, unique_id: bytes = _DEFAULT_ID, plugged: bool = True, uptime: float = 0
     ) -> None:
-        self.chip = chip = Chip()
+        made_for = uf2.describe(flash).board
+        self.board = next((board for board, (name, _) in UF2_BOARDS.items() if name == made_for), BOARD)
+        chip: BaseChip = Rp2350(unique_id) if BOARDS[self.board].chip == "rp2350" else Chip()
+        self.chip = chip
         self.flash = Flash(chip, unique_id)
         self.usb = UsbHost(chip, plugged=plugged)
         self.uarts = (Uart(chip, 0), Uart(chip, 1))
@@ -56,7 +67,8 @@ class Pico:
         cls, firmware: bytes, *, unique_id: bytes = _DEFAULT_ID, plugged: bool = True, uptime: float = 0
     ) -> Self:
         """A board that the file `firmware` has been dragged onto."""
-        flash = uf2.flash_contents(uf2.read_blocks(firmware), UF2_BOARDS[BOARD][1])
+        blocks = uf2.read_blocks(firmware)
+        flash = uf2.flash_contents(blocks, blocks[-1].family or 0)
         return cls(flash, unique_id=unique_id, plugged=plugged, uptime=uptime)
 
     @classmethod

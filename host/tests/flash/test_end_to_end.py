@@ -17,7 +17,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="n
 
 def test_flash_check_and_flash_again_over_the_running_firmware(qea):
     readme = {words[0]: words for words in readme_commands() if any("pico" in word for word in words)}
-    assert list(readme) == ["emulate", "flash", "log"] and qea("init", "tower.toml").status == 0
+    (init,) = [words for words in readme_commands() if words[0] == "init"]
+    assert list(readme) == ["emulate", "flash", "latency"] and qea(*init).status == 0
 
     briefly = ["--samples", 40, "--no-unattended", "--json"]
 
@@ -37,7 +38,7 @@ def test_flash_check_and_flash_again_over_the_running_firmware(qea):
         sonic.write(sentences(Station(), [3]).sentences[0])
         for words in (["valves", "shut", "--detach"], ["valves", "auto"]):
             assert qea(*words, "--device", board.port).status == 0
-        assert qea(*readme["log"]).status == 0
+        assert qea("log", "--device", board.port).status == 0
         second = flash_and_check("flash", "new.toml", "--device", board.port)
         assert qea("log", "--device", board.port, "--out", "after.csv").status == 0
     assert second["previous_build_id"] == first["build_id"] != second["build_id"]

@@ -2,13 +2,15 @@
 
 import machine
 
-from config import BAUD, RX_PIN, UART_ID
+from config import BAUD, HAS_TX, RX_PIN, TX_PIN, UART_ID
 
 TIMER_ID = 0  # of a timer that is free
 CAN_STOP_WATCHDOG = False
 
 
 def open_sonic_uart() -> machine.UART:
+    if HAS_TX:
+        return machine.UART(UART_ID, BAUD, tx=machine.Pin(TX_PIN), rx=machine.Pin(RX_PIN), rxbuf=512)
     return machine.UART(UART_ID, BAUD, rx=machine.Pin(RX_PIN), rxbuf=512)
 
 

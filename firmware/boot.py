@@ -23,3 +23,8 @@ try:
 except OSError:
     pass
 sys.path.extend(["qea-" + BUILD_ID.hex()] + _search)
+
+# A tool such as mpremote resets the board without running main.py. Unless that cancels this, the board restarts.
+from station import maintenance  # noqa: E402
+
+maintenance.count_down()

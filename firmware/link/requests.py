@@ -12,6 +12,7 @@ from config import (
     BAUD,
     BUILD_ID,
     HAS_BANK,
+    HAS_RTC,
     HAS_VENT,
     INTERVAL_MS,
     MODEL,
@@ -29,25 +30,32 @@ from qea.protocol.field import (
     BUSY,
     CLOCK_FORMAT,
     CLOCK_IS_SET,
+    CLOCKS_FORMAT,
     DESCRIBE,
     DESCRIPTION_FORMAT,
     FETCH,
     ID_FORMAT,
+    IS_MIXED,
     LISTEN,
     LISTEN_FORMAT,
     LIVE,
     LIVE_FORMAT,
     MAX_MANUAL_MS,
+    RTC_NONE,
     RUNNING,
     SAME_BANK,
     SECOND_BANK,
     SET_CLOCK,
+    STATION_FILE,
+    STATION_FILE_FORMAT,
+    STATION_FILE_NAME,
     SWAPPED,
     VALVES,
     VALVES_FORMAT,
 )
 from qea.protocol.field import SILENT as IS_SILENT
-from qea.protocol.testrun import TEST
+from qea.protocol.testrun import CHUNK_SIZE, OPEN, TEST
+from qea.protocol.testrun import HOLD_SHUT as TEST_HOLDS_SHUT
 from qea.protocol.wire import (
     BEGIN,
     BEGIN_FORMAT,
@@ -69,6 +77,9 @@ from station import modes, outputs, panel, sampler, valves
 from station.outputs import output_words
 from station.sampler import arrival_words
 from station.slots import EVENT_COUNTS, LATE, LATEST_FAULT, LATEST_STATUS, LATEST_TS, LATEST_W, SILENT, TICKS_MASK
+
+if HAS_RTC:
+    from station import rtc
 
 _started_ms = ticks_ms()
 
@@ -92,6 +103,7 @@ def _begin(payload: bytes) -> bytes:
     modes.signal(modes.BEGIN)
     if not flags & HOLD_SHUT:
         valves.enable(False)
+        modes.recorder.mixed = True
     statistics.seed(offset, sigma, min_samples)
     receiver.begin(sequence, hold_ms)
     heap.collect()
@@ -126,28 +138,45 @@ def _end(payload: bytes) -> bytes:
 
 
 def _describe(payload: bytes) -> bytes:
+    if payload and payload[0] in _TOPICS:
+        return _TOPICS[payload[0]](payload)
     serial = board.serial_number()
     station = RECORDS_KEPT, INTERVAL_MS, PERIOD_US, BAUD, RX_PIN, HAS_VENT, HAS_BANK, len(serial)
     return struct.pack(DESCRIPTION_FORMAT, *station) + serial + MODEL
+
+
+def _station_file(payload: bytes) -> bytes:
+    try:
+        with open(sys.path[0] + "/" + STATION_FILE_NAME, "rb") as file:
+            file.seek(struct.unpack_from(STATION_FILE_FORMAT, payload)[1])
+            text: bytes = file.read(CHUNK_SIZE)
+    except OSError:
+        text = b""
+    return bytes([len(text)]) + text
 
 
 def _live(payload: bytes) -> bytes:
     recorder, arrival = modes.recorder, arrival_words
     clock, store = recorder.clock, recorder.store
     flags = CLOCK_IS_SET * clock.is_set | RUNNING * recorder.running | IS_SILENT * arrival[SILENT]
-    flags |= SECOND_BANK * panel.bank | SWAPPED * recorder.swapped()
+    flags |= SECOND_BANK * panel.bank | SWAPPED * recorder.swapped() | IS_MIXED * recorder.mixed
     offset, threshold, full_scale, n, n_up, n_down = statistics.summary()[:6]
-    return struct.pack(
+    now, rtc_state = clock.now(), rtc.state_of(recorder) if HAS_RTC else RTC_NONE
+    clocks = struct.pack(CLOCKS_FORMAT, clock.uptime_at(now), clock.start_id, clock.rtc_setting or 0, rtc_state)
+    live = struct.pack(
         LIVE_FORMAT,
-        *[modes.mode, flags, arrival[LATEST_FAULT], arrival[LATEST_STATUS], clock.now(), recorder.boot]
+        *[modes.mode, flags, arrival[LATEST_FAULT], arrival[LATEST_STATUS], now, recorder.boot]
         + [store.oldest_id(), store.next_id, store.failures, modes.left_ms()]
         + list(arrival[EVENT_COUNTS : EVENT_COUNTS + 4])
         + [n, n_up, n_down, output_words[LATE], arrival[LATEST_W], arrival[LATEST_TS], offset, threshold, full_scale],
     )
+    return live + clocks
 
 
 def _set_clock(payload: bytes) -> bytes:
     modes.recorder.set_clock(struct.unpack_from(CLOCK_FORMAT, payload)[0])
+    if HAS_RTC:
+        rtc.set_from(modes.recorder)
     return b""
 
 
@@ -168,8 +197,14 @@ def _valves(payload: bytes) -> bytes:
 
 def _test(payload: bytes) -> bytes:
     lease.renew()  # a script's requests do not come by the link
-    return test_run.handle(payload)
+    station = modes.recorder
+    answer = test_run.handle(payload)
+    if payload[0] == OPEN and not payload[1] & TEST_HOLDS_SHUT:
+        station.mixed = True
+    return answer
 
+
+_TOPICS: dict[int, Callable[[bytes], bytes]] = {STATION_FILE: _station_file}
 
 handlers: dict[int, Callable[[bytes], bytes]] = {
     HELLO: _hello,

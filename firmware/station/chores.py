@@ -1,12 +1,15 @@
 """Work for the time between two sentences, other than the host's."""
 
-from config import HAS_REPORT, HAS_START
+import heap
+from config import HAS_REPORT, HAS_RTC, HAS_START
 from link import test_run
 
 if HAS_REPORT:
     from station import report
 if HAS_START:
     from station import start_command
+if HAS_RTC:
+    from station import rtc
 
 
 def do_one() -> bool:
@@ -20,4 +23,7 @@ def do_one() -> bool:
             return True
         if HAS_START and start_command.send_step():
             return True
+    if HAS_RTC and rtc.is_due():
+        heap.unlocked(rtc.step)
+        return True
     return False

@@ -1,8 +1,11 @@
 """Time: how much has passed since a reading of the ticks, and the time of day."""
 
+import os
+
 from micropython import const
 
 from chips.board import now_ms, now_us
+from qea.protocol.record import TIMEBASE_MASK
 from station.slots import TICKS_MASK
 
 _DAY_MS = const(86_400_000)
@@ -19,12 +22,16 @@ def elapsed_ms(since: int) -> int:
 class Clock:
     """Milliseconds since 1970 (UTC) once it has been set, and until then since the start.
 
-    Days and milliseconds are kept apart, so that both stay small integers, which need no heap.
+    Beneath it runs the uptime, which nothing sets. Its days and milliseconds are kept apart, so that both stay small
+    integers, which need no heap.
     """
 
     def __init__(self) -> None:
         self.is_set = False
-        self._days = self._ms = 0
+        self.rtc_setting: int | None = None  # while a battery-backed clock holds it, the id of that one's setting
+        # The count of starts begins again on an erased board, so a start is also known by a random number.
+        self.start_id = _random() & TIMEBASE_MASK
+        self._days = self._ms = self._ahead = 0
         self._ticks = now_ms()
 
     def tick(self) -> None:
@@ -37,12 +44,22 @@ class Clock:
 
     def now(self) -> int:
         self.tick()
-        return self._days * _DAY_MS + self._ms
+        return self._days * _DAY_MS + self._ms + self._ahead
+
+    def uptime_at(self, time: int) -> int:
+        """The uptime at which the clock, as it is set now, shows `time`."""
+        return time - self._ahead
 
     def set_to(self, time: int) -> None:
-        self.tick()
-        self._days, self._ms = small_int(time // _DAY_MS), small_int(time % _DAY_MS)
+        self._ahead += time - self.now()
         self.is_set = True
+
+
+def _random() -> int:
+    try:
+        return int.from_bytes(os.urandom(3), "little") ^ now_us()
+    except OSError:  # the WASI interpreter has no source
+        return now_us()
 
 
 def small_int(value: int) -> int:

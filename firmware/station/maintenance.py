@@ -37,7 +37,7 @@ def requested() -> bool:
 
 
 def count_down() -> None:
-    """Reset the board when the time for maintenance is up. A soft reset ends the count."""
+    """Reset the board when the time for maintenance is up. After a soft reset, boot.py begins the count anew."""
     _timer.init(mode=machine.Timer.ONE_SHOT, period=MAINTENANCE_MS, callback=lambda timer: machine.reset())
 
 

@@ -6,6 +6,7 @@ import heap
 from chips import board
 from link import receiver
 from qea.protocol.field import BENCH_LINK, BENCH_SONIC, DISABLED, MANUAL, SAMPLING
+from qea.protocol.wire import DOWN_LEVEL, UP_LEVEL
 from station import panel, sampler, valves
 from station.clock import elapsed_ms
 from station.recorder import Recorder
@@ -66,6 +67,8 @@ def hold(opened: int, bank: int, duration_ms: int) -> None:
     signal(HOLD)
     if bank >= 0:
         panel.select_bank(bank)
+    if opened & (UP_LEVEL | DOWN_LEVEL) and panel.bank == recorder.bank():
+        recorder.mixed = True
     valves.hold(opened)
     _held_at, _held_ms = board.now_ms(), duration_ms
 

@@ -5,7 +5,20 @@ from config import BUILD_ID, HAS_BANK, INITIAL_SIGMA, INTERVAL_MS, LEAST_SAMPLES
 from method import moments, statistics
 from method.slots import DOWN, UP
 from qea.protocol.field import MANUAL, SAMPLING
-from qea.protocol.record import BANK, CLOCK_SET, COMPLETE, MODE_SHIFT, RECORD_VERSION, SATURATION, SEEDED, SWAP
+from qea.protocol.record import (
+    BANK,
+    CLOCK_SET,
+    COMPLETE,
+    CORRECTION_BIAS,
+    HELD_TO_RTC,
+    MIXED,
+    MODE_SHIFT,
+    NEWEST_VERSION,
+    SATURATION,
+    SEEDED,
+    SWAP,
+    TIME_STEP_MS,
+)
 from qea.protocol.wire import RESIDUAL_BIAS, W_BIAS
 from station import outputs, panel, sampler
 from station.clock import Clock, elapsed_ms, small_int
@@ -27,8 +40,10 @@ class Recorder:
         self.boot = 0
         self.turn = 0  # counts sampled intervals, and gives the bank and the swap
         self.running = False
+        self.mixed = False  # the bank that is next to be recorded may hold air which no count covers
         self._id = 0
         self._start = self._end = 0
+        self._start_uptime = self._end_uptime = 0
         self._leapt = False  # the clock has leapt during this interval
         self._planned_at = self._planned_ms = 0
         self._parameters = 0, INITIAL_SIGMA, False  # the station's own, while the bench has the quantizer
@@ -40,6 +55,7 @@ class Recorder:
             self.turn = newest["next_turn"] % _TURNS
             self._parameters = newest["next_offset"] - W_BIAS, newest["next_sigma"], False
         self.boot = self.store.count_boot(newest["boot"] if newest else 0)
+        self.mixed = self.boot > 1  # the start before may have been cut off while it filled the same bank
 
     def suspend(self) -> None:
         """Stop making records, and keep the station's parameters while the bench has the quantizer."""
@@ -60,7 +76,8 @@ class Recorder:
     def start(self) -> None:
         """Begin the first interval, on the sample that has just been taken."""
         sampler.clear_counts()
-        self._open(self.clock.now())
+        now = self.clock.now()
+        self._open(now, self.clock.uptime_at(now))
 
     def left_ms(self) -> int:
         """Until the interval is to end."""
@@ -69,17 +86,30 @@ class Recorder:
     def close(self, mode: int) -> None:
         """Store the running interval, and begin the next. The valves must be at rest: the flash stalls everything."""
         now = self.clock.now()
-        end = now if mode == MANUAL else max(self._start, min(now, self._end))
-        complete = end - self._start == self.interval_ms and not self._leapt
+        if mode != MANUAL and now >= self._end:
+            start, end, end_uptime = self._start, self._end, self._end_uptime
+        else:  # it is cut short, and keeps its true length however the clock was corrected
+            end, end_uptime = now, self.clock.uptime_at(now)
+            start = max(0, end - (end_uptime - self._start_uptime))
+        mixed = self.mixed and mode == SAMPLING
+        complete = end - start == self.interval_ms and not (self._leapt or mixed)
         flags = CLOCK_SET * self.clock.is_set | COMPLETE * complete | BANK * panel.bank
         turn = self.turn
         if mode == SAMPLING:
             flags |= SWAP * self.swapped()
             turn = (turn + 1) % _TURNS
-        self.write(self._start, end - self._start, flags | mode << MODE_SHIFT, turn)
+            self.mixed = False
+        setting = self.clock.rtc_setting
+        unattended = {
+            "more_flags": MIXED * mixed | HELD_TO_RTC * (setting is not None),
+            "timebase": self.clock.start_id if setting is None else setting,
+            "uptime": end_uptime // TIME_STEP_MS,
+            "correction": (end - start - (end_uptime - self._start_uptime)) // TIME_STEP_MS + CORRECTION_BIAS,
+        }
+        self.write(start, end - start, flags | mode << MODE_SHIFT, turn, unattended)
         self.turn = turn
         self.advance()
-        self._open(end)
+        self._open(end, end_uptime)
 
     def salvage(self, mode: int) -> None:
         """Store the running interval after Ctrl-C, which may have come anywhere, even while it was being stored."""
@@ -88,15 +118,15 @@ class Recorder:
             sampler.watch_for_silence(0)  # the gaps were last counted before the sleep that Ctrl-C ended
             self.close(mode)
 
-    def write(self, start_ms: int, length_ms: int, flags: int, next_turn: int) -> None:
-        """Store what has been counted as a record. The names are those of qea.protocol.record."""
+    def write(self, start_ms: int, length_ms: int, flags: int, next_turn: int, more: dict[str, int]) -> None:
+        """Store what has been counted, and `more`, as a record. The names are those of qea.protocol.record."""
         offset, threshold, full_scale, n, n_up, n_down, unusable, r_up, r_down = statistics.summary()
         next_offset, next_sigma = statistics.following()
         gaps = arrival_words[GAPS]
         damaged = min(arrival_words[DAMAGED_SENTENCES], gaps)  # noise can pass for any number of damaged sentences
         moved = flags >> MODE_SHIFT == SAMPLING  # in other modes, decisions move no valve
         fields = {
-            "version": RECORD_VERSION,
+            "version": NEWEST_VERSION,
             "flags": flags | SEEDED * (not statistics.parameters()[2]) | SATURATION * statistics.saturated(),
             "id": self.store.next_id,
             "boot": self.boot,
@@ -123,6 +153,7 @@ class Recorder:
             "residual_down": r_down + RESIDUAL_BIAS,
         }
         fields.update(moments.record_fields())
+        fields.update(more)
         self.store.append(fields)
 
     def advance(self) -> None:
@@ -142,21 +173,23 @@ class Recorder:
         self.clock.set_to(time)
         if self.running:
             if leap:
-                self._start = max(0, self._start + step)
-                self._end = max(time, self._boundary_after(self._start))
+                self._start = max(0, time - (self.clock.uptime_at(time) - self._start_uptime))
+                self._end = self._boundary_after(time)
                 self._leapt = True
             self._plan()
 
-    def _open(self, time: int) -> None:
+    def _open(self, time: int, uptime: int) -> None:
         now = max(time, self.clock.now())
-        self._start, self._leapt, self._id = time, False, self.store.next_id
+        self._start, self._start_uptime, self._leapt, self._id = time, uptime, False, self.store.next_id
         self._end = self._boundary_after(now) if self.clock.is_set else time + self._boundary_after(now - time)
         self._plan()
         self.running = True
 
     def _plan(self) -> None:
-        self._planned_ms = small_int(max(0, self._end - self.clock.now()))
+        now = self.clock.now()
+        self._planned_ms = small_int(max(0, self._end - now))
         self._planned_at = now_ms()
+        self._end_uptime = self.clock.uptime_at(max(now, self._end))
 
     def _boundary_after(self, time: int) -> int:
         return (time // self.interval_ms + 1) * self.interval_ms

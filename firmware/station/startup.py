@@ -4,6 +4,7 @@ import micropython
 
 import heap
 from chips import board
+from config import HAS_RTC
 from station import valves
 
 
@@ -20,6 +21,10 @@ def sample() -> None:
         micropython.alloc_emergency_exception_buf(256)  # so that a fault under the heap lock has a traceback
     receiver.start(session.handle)
     board.feed_watchdog()
+    if HAS_RTC:
+        from station import rtc
+
+        rtc.start(modes.recorder)
     test_run.follow_plan()
     modes.recorder.load()
     modes.signal(modes.START)

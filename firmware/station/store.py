@@ -12,9 +12,10 @@ from errno import ENOENT
 from micropython import const
 
 from config import RECORDS_KEPT
-from qea.protocol.record import FIELD_NAMES, FOLDER, RECORD_SIZE, SEGMENT_RECORDS, SIZES, SUFFIX
+from qea.protocol.record import BITS, FOLDER, NAMES, RECORD_SIZE, SEGMENT_RECORDS, SUFFIX
 
-_LAYOUT = tuple(zip(FIELD_NAMES.split(), SIZES))
+_LAYOUT = tuple(zip(NAMES.split(), BITS))
+_SHARED_FIELDS = const(7)  # the first ones, which lie in the same bytes in every version
 _NO_SPACE = const(28)  # MicroPython's errno has no name for it
 _CHUNK = const(16)  # records that one read fetches; opening a file takes far longer than reading it
 
@@ -24,6 +25,7 @@ class Store:
         self.records_kept, self.segment_records = RECORDS_KEPT, SEGMENT_RECORDS
         self.next_id = 1
         self.failures = 0  # records that could not be stored since the start
+        self.latest = b""  # the newest record that was made since the start, stored or not
         self._folder = folder
         self._firsts: list[int] = []  # each file's first id, rising
         self._appendable = False
@@ -31,7 +33,7 @@ class Store:
         self._chunk_first = 0
 
     def scan(self) -> dict[str, int] | None:
-        """Find the records, and return the fields of the newest one if it is whole."""
+        """Find the records, and return the first fields of the newest one if it is whole."""
         self._firsts = sorted(first for first in map(self._first_id, self._listing()) if first)
         self._appendable = False
         for first in reversed(self._firsts):
@@ -60,6 +62,7 @@ class Store:
     def append(self, fields: dict[str, int]) -> None:
         """Store the record whose id is `next_id`. If the flash refuses it, it is counted, and its id is passed over."""
         record, firsts = _pack(fields), self._firsts
+        self.latest = record
         for attempt in range(3):
             try:
                 if len(firsts) > 1 and (attempt or self.next_id - firsts[1] >= self.records_kept):
@@ -148,8 +151,11 @@ class Store:
 
 
 def _pack(fields: dict[str, int]) -> bytes:
-    """A value that is too large for its field is stored as the largest that fits."""
-    body = b"".join([min(fields[name], (1 << 8 * size) - 1).to_bytes(size, "little") for name, size in _LAYOUT])
+    """A value that is beyond its field's range is stored as the nearest that fits."""
+    packed = 0
+    for name, bits in reversed(_LAYOUT):
+        packed = packed << bits | max(0, min(fields[name], (1 << bits) - 1))
+    body = packed.to_bytes(RECORD_SIZE - 4, "little")
     return body + struct.pack("<I", crc32(body))
 
 
@@ -157,7 +163,7 @@ def _unpack(record: bytes) -> dict[str, int] | None:
     if len(record) != RECORD_SIZE or struct.pack("<I", crc32(record[:-4])) != record[-4:]:
         return None
     fields, at = {}, 0
-    for name, size in _LAYOUT:
-        fields[name] = int.from_bytes(record[at : at + size], "little")
-        at += size
+    for name, bits in _LAYOUT[:_SHARED_FIELDS]:
+        fields[name] = int.from_bytes(record[at : at + bits // 8], "little")
+        at += bits // 8
     return fields

@@ -11,7 +11,7 @@ from qea.protocol.field import KEEP, KEEP_FORMAT, PLAY
 def _keep(payload: bytes) -> bytes:
     sampler.clear_counts()  # the bench sends a sentence for every period, and pauses as it likes
     start_ms, length_ms, flags = struct.unpack_from(KEEP_FORMAT, payload)
-    modes.recorder.write(start_ms, length_ms, flags, 0)
+    modes.recorder.write(start_ms, length_ms, flags, 0, {"more_flags": 0, "timebase": 0, "uptime": 0, "correction": 0})
     return b""
 
 

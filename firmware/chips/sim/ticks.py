@@ -2,11 +2,17 @@
 
 import time
 
+import micropython
+
 from station.slots import TICKS_MASK
 
+_ticks_us = time.ticks_us
 
+
+@micropython.viper
 def ticks_us() -> int:
-    return time.ticks_us() & TICKS_MASK  # type: ignore[operator]
+    """It is called twice for each streamed sample, so it must be quick."""
+    return int(_ticks_us()) & TICKS_MASK  # type: ignore[call-overload, no-any-return]
 
 
 def ticks_ms() -> int:

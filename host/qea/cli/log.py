@@ -3,20 +3,27 @@
 import argparse
 import contextlib
 import math
-from datetime import UTC, datetime, timedelta
+import tomllib
 from pathlib import Path
+from typing import get_args
 
-from qea.cli import connecting, options
+from qea.cli import connecting, field_board, options
 from qea.cli.console import note, progress_bar, show, show_json
 from qea.devices.link import Link
 from qea.devices.sim import SimDevice
-from qea.errors import warn
+from qea.errors import InputError, RigError, warn
+from qea.files import write_file
 from qea.logbook.board import FieldBoard, Live
-from qea.logbook.diagnosis import diagnose
+from qea.logbook.clock_check import check_clock
+from qea.logbook.csv_file import RecordsFile
+from qea.logbook.diagnosis import diagnose, diagnose_clock
 from qea.logbook.fetch import fetch_records
-from qea.logbook.stored import EPOCH
+from qea.report.clock import clock_row
 from qea.report.live import status_line, status_rows
 from qea.report.text import counted, table
+from qea.station import Station
+from qea.station.template import station_text
+from qea.tables.dates import DateOrder
 
 RECORDS = "records.csv"
 LOOK_S = 1.2  # longer than the period of the slowest sonic, and of a WindMaster as it leaves the factory
@@ -39,36 +46,44 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="then show live status, and fetch each new record, for so long or until Ctrl-C",
     )
     parser.add_argument("--keep-clock", action="store_true", help="do not set the board's clock from this computer's")
-    options.add_station(parser)
-    connecting.add_device(parser)
-    options.add_json(parser)
+    parser.add_argument(
+        "--save-station", type=Path, metavar="FILE", help="also write the station file that the board was built from"
+    )
+    parser.add_argument(
+        "--date-order", choices=get_args(DateOrder), help="for a CSV whose dates a spreadsheet has made like 01/02/2024"
+    )
+    field_board.add_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     is_file = args.out.is_file() or (args.out.suffix.lower() == ".csv" and not args.out.is_dir())
     path = args.out if is_file else args.out / RECORDS
+    if args.save_station and args.save_station.exists():
+        raise InputError(f"{args.save_station} exists, and would be replaced; name a new file")
+    is_meant = field_board.choose_device(args)
     with connecting.connect(args, connecting.chosen_station(args)) as device, Link(device) as link:
         board = FieldBoard(link)
         if args.station and link.identity.build_id != device.build_id:
             warn(f"{device.name}: the board's firmware was not built from {args.station} by this release")
-        before = board.live()
-        ahead = before.time - datetime.now(UTC)
-        error_s = ahead.total_seconds() if before.clock_set else None
-        started = None if before.clock_set else EPOCH - ahead  # what dates the records since then
-        if not args.keep_clock:
-            board.set_clock()
+        book = RecordsFile(path, args.date_order)
+        found, left = check_clock(board, book, set_clock=not args.keep_clock)
         with progress_bar("fetching", "records") as progress:
-            fetched = fetch_records(board, path, progress)
+            fetched = fetch_records(board, book, progress)
         live = board.live()
         live, advice = (live, []) if isinstance(device, SimDevice) else _look(board, live)  # `sim` has no sonic
-        for line in advice:
+        clock_advice = diagnose_clock(found, left)
+        for line in clock_advice + advice:
             warn(f"{device.name}: {line}")
+        if args.save_station:
+            _save_station(board, args.save_station)
         added = fetched.added
         if not args.json:
-            rows = [*status_rows(board, live), ("clock", _clock(ahead, started, args.keep_clock))]
+            rows = [*status_rows(board, live), clock_row(found, left)]
             show(table(("", ""), rows, left=2), f"\n{counted(added, 'new record')} in {path}")
+        if not is_meant:
+            warn(field_board.NO_BOARD)
         if args.follow:
-            live, advice, later = _follow(board, path, live, advice, args)
+            live, advice, later = _follow(board, book, live, advice, args)
             added += later
     if args.json:
         identity = link.identity
@@ -80,10 +95,12 @@ def run(args: argparse.Namespace) -> int:
                 "added": added,
                 "overwritten": fetched.overwritten,
                 "records_kept": board.records_kept,
-                "clock_error_s": error_s,
-                "started": started,
+                "clock_error_s": found.error_s,
+                "started": None if found.live.clock_set else found.started,
+                "visits": book.visits_path,
+                "rtc": found.live.rtc,
                 "status": live,
-                "advice": advice,
+                "advice": clock_advice + advice,
             }
         )
     return 0
@@ -97,7 +114,7 @@ def _look(board: FieldBoard, earlier: Live) -> tuple[Live, list[str]]:
 
 
 def _follow(
-    board: FieldBoard, path: Path, live: Live, advice: list[str], args: argparse.Namespace
+    board: FieldBoard, book: RecordsFile, live: Live, advice: list[str], args: argparse.Namespace
 ) -> tuple[Live, list[str], int]:
     device, added, fetched_to = board.link.device, 0, 0
     end, say = device.now() + args.follow, note if args.json else show
@@ -110,15 +127,16 @@ def _follow(
                     warn(f"{device.name}: {line}")
             if live.next_id != fetched_to:
                 fetched_to = live.next_id
-                if count := fetch_records(board, path).added:
-                    say(f"{counted(count, 'new record')} in {path}")
+                if count := fetch_records(board, book).added:
+                    say(f"{counted(count, 'new record')} in {book.path}")
                     added += count
     return live, advice, added
 
 
-def _clock(ahead: timedelta, started: datetime | None, kept: bool) -> str:
-    if started:
-        return f"{'not set' if kept else 'set, for the first time'} since the start at {started:%Y-%m-%d %H:%M:%S} UTC"
-    seconds = ahead.total_seconds()
-    error = f"{abs(seconds):.1f} s {'ahead of' if seconds > 0 else 'behind'} this computer's"
-    return error if kept else f"set; it was {error}"
+def _save_station(board: FieldBoard, path: Path) -> None:
+    if not (text := board.station_text()):
+        raise RigError(f"{board.link.device.name}: its firmware keeps no station file; the records were fetched")
+    with contextlib.suppress(ValueError):  # another release's file is kept as it came, without comments
+        text = station_text(Station.model_validate(tomllib.loads(text)))
+    write_file(path, text)
+    note(f"Wrote the board's station file to {path}.")

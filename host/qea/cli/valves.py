@@ -5,10 +5,10 @@ The board goes back to sampling when the time is up, on Ctrl-C, or on `qea valve
 
 import argparse
 
-from qea.cli import connecting, options
+from qea.cli import connecting, field_board, options
 from qea.cli.console import note, show, show_json
 from qea.devices.link import Link
-from qea.errors import InputError
+from qea.errors import InputError, warn
 from qea.logbook.board import LEVELS, MAX_MANUAL_S, FieldBoard
 
 
@@ -29,9 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--bank", type=int, choices=[0, 1], help="the bank of reservoirs (default: the present one)")
     parser.add_argument("--detach", action="store_true", help="return at once, and leave the time-out to the board")
-    options.add_station(parser)
-    connecting.add_device(parser)
-    options.add_json(parser)
+    field_board.add_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -41,12 +39,15 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"`qea valves {word}` names no valve; give it alone")
     if args.seconds > MAX_MANUAL_S:
         raise InputError(f"--seconds {args.seconds:g}: valves can be held for up to {MAX_MANUAL_S} s at a time")
+    is_meant = field_board.choose_device(args)
     with connecting.connect(args, connecting.chosen_station(args)) as device, Link(device) as link:
         board = FieldBoard(link)
         if "vent" in opened and not board.has_vent:
             raise InputError(f"{device.name}: its station has no valves.vent_pin")
         if args.bank and not board.has_banks:
             raise InputError(f"{device.name}: its station has no field.bank_pin")
+        if not is_meant:
+            warn(field_board.NO_BOARD)
         if "auto" in args.valves:
             board.resume()
         else:

@@ -15,7 +15,9 @@ from qea.devices.pipe_port import PipePort
 from qea.errors import InputError
 from qea.generator.source import Source, Target, generate
 from qea.generator.targets import choose_target
+from qea.protocol.field import STATION_FILE_NAME
 from qea.station import Station
+from qea.station.template import stored_text
 
 
 def sim_target(interpreter: Interpreter) -> Target:
@@ -55,6 +57,7 @@ class SimDevice(Device):
             except OSError as error:
                 raise InputError(f"{flash_dir}: cannot keep the flash there: {error.strerror}; name a folder") from None
             source.write(self.code_dir)
+            (self.code_dir / STATION_FILE_NAME).write_bytes(stored_text(station).encode())
             self.reset()
             self._files = stack.pop_all()
 

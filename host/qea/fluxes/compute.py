@@ -10,7 +10,7 @@ from typing import Literal, get_args
 
 from qea.errors import InputError, warn
 from qea.fluxes import air
-from qea.fluxes.flags import FLAGS, HeatTest, Quality, heat_test, quality, record_flags
+from qea.fluxes.flags import FLAGS, HeatTest, Quality, heat_test, quality, record_flags, with_restarts
 from qea.fluxes.join import join, nominal_length, whole_lengths
 from qea.fluxes.lab.analysis import Analysis, Concentrations, Trace, Unmatched
 from qea.fluxes.lab.gases import Unit, flux_unit
@@ -117,7 +117,7 @@ class Fluxes:
 def compute_fluxes(records: Iterable[Record], table: Concentrations, options: FluxOptions | None = None) -> Fluxes:
     """Join the two, and apply the flux equations to each interval."""
     options = options or FluxOptions()
-    records = [_in_utc(record) for record in records]
+    records = [_in_utc(record) for record in with_restarts(records)]
     if not records:
         raise InputError("there are no records; `qea log` fetches them from the board")
     rows, unmatched = join(records, table)

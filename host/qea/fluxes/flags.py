@@ -1,13 +1,13 @@
 """Reasons to doubt an interval's flux. Limits are rules of thumb; the numbers behind them stay in the results."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Literal
 
 from qea.fluxes.lab.analysis import DOUBTS
-from qea.logbook.record import SAMPLING, Record
+from qea.logbook.record import INFERRED, SAMPLING, Record
 from qea.method import Reservoirs
 from qea.method.alpha import flux_from_mean
 
@@ -17,10 +17,13 @@ FLAGS: dict[str, tuple[Quality, str]] = {
     "alpha-fallback": ("good", "the heat flux was weak or unknown, so alpha is that of w"),
     "two-reservoirs": ("good", "this interval lacks the vent or mean concentration that others have, so alpha is used"),
     "below-precision": ("good", "the flux is within two standard deviations of zero"),
+    "time-inferred": ("good", "the board's clock had not been set, so the times come from a later visit"),
     "seeded": ("doubtful", "the quantizer's parameters were not measured in the interval before"),
-    "clock-unset": ("doubtful", "the board's clock had not been set"),
+    "clock-unset": ("doubtful", "the board's clock had not been set, and no visit has dated the interval"),
+    "time-uncertain": ("doubtful", "the times may be off by over a sixth of an interval"),
     "partial": ("doubtful", "the interval was cut short"),
     "gaps": ("doubtful", "over 10% of the samples were missing, rejected or lost"),
+    "wrong-rate": ("doubtful", "the sonic did not send at the station's rate_hz"),
     "late": ("doubtful", "over 1% of the samples were acted on late"),
     "few-samples": ("doubtful", "a reservoir got fewer than 100 samples"),
     "overload": ("doubtful", "the full scale was below 2.7 times the interval's sigma_w"),
@@ -30,6 +33,10 @@ FLAGS: dict[str, tuple[Quality, str]] = {
     "odd-mean": ("doubtful", "the vent or mean concentration is far from both reservoirs', as if it were other air"),
     **{flag: ("doubtful", meaning) for flag, meaning in DOUBTS.items()},
     "mostly-missing": ("bad", "under half of a whole interval was sampled"),
+    "mixed": (
+        "bad",
+        "the reservoirs may also hold air from before a restart, or from valves opened by hand or a check",
+    ),
     "saturated": ("bad", "a residual reached its limit"),
     "manual": ("bad", "valves were opened by hand"),
     "disabled": ("bad", "the enable input kept the valves shut, so no air was collected"),
@@ -58,12 +65,26 @@ def heat_test(record: Record) -> HeatTest:
     return HeatTest(flux, found.cov_w_ts, (flux - found.cov_w_ts) / math.sqrt(product) if product > 0 else math.nan)
 
 
+def with_restarts(records: Iterable[Record]) -> Iterator[Record]:
+    """The first release's records do not say whether they are `mixed`. The first after a restart is taken to be."""
+    boots: dict[str, int] = {}
+    for record in records:
+        restarted = record.seeded and boots.get(record.serial, record.boot) < record.boot
+        if record.mode == SAMPLING:
+            boots[record.serial] = record.boot
+        yield replace(record, mixed=True) if restarted and record.mixed is None and record.mode == SAMPLING else record
+
+
 def record_flags(record: Record, length: timedelta) -> list[str]:
     """What the record alone says against its interval, where a whole one is `length` long."""
     fewest = min(record.n_up, record.n_down)
     raised = {
         "seeded": record.seeded,
-        "clock-unset": not record.clock_set,
+        "time-inferred": record.time_source == INFERRED,
+        "clock-unset": not record.dated,
+        "time-uncertain": (record.time_error_s or 0) > max(2, length.total_seconds() / 6),
+        "wrong-rate": record.wrong_rate,
+        "mixed": record.mixed,
         "partial": not record.complete,
         "gaps": 0.5 <= record.coverage < 0.9,
         "late": record.late > 0.01 * record.n,

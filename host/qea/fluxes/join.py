@@ -4,13 +4,15 @@ import bisect
 import statistics
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from qea.errors import InputError
 from qea.fluxes.lab.analysis import Analysis, Concentrations, Unmatched
 from qea.logbook.record import Record
 
 MAX_SLACK = timedelta(seconds=60)  # people write times to the minute
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)  # a board counts its boundaries from here
 
 
 class _NoMatchError(Exception):
@@ -19,7 +21,7 @@ class _NoMatchError(Exception):
 
 def nominal_length(records: Sequence[Record]) -> timedelta:
     """The length of the records' whole intervals."""
-    seconds = [(record.end - record.start).total_seconds() for record in records]
+    seconds = [_stamped_s(record) for record in records]
     whole = [length for length, record in zip(seconds, records, strict=True) if record.complete]
     return timedelta(seconds=max(1, round(statistics.median_low(whole) if whole else max(seconds, default=0))))
 
@@ -29,7 +31,7 @@ def whole_lengths(records: Sequence[Record]) -> list[timedelta]:
 
     One that was cut short goes by the nearest whole one of its build, which fixes the length, or else of its board.
     """
-    own = [timedelta(seconds=max(1, round((record.end - record.start).total_seconds()))) for record in records]
+    own = [timedelta(seconds=max(1, round(_stamped_s(record)))) for record in records]
     whole: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for at, record in enumerate(records):
         if record.complete:
@@ -46,6 +48,17 @@ def whole_lengths(records: Sequence[Record]) -> list[timedelta]:
         return usual if nearest is None else own[nearest]
 
     return [length(at, record) for at, record in enumerate(records)]
+
+
+def _stamped_s(record: Record) -> float:
+    """A whole interval has exactly its length on the board's clock, whatever that clock's error."""
+    start, end = record.stamps
+    return (end - start).total_seconds()
+
+
+def nominal_start(record: Record, length: timedelta, origin: datetime = _EPOCH) -> datetime:
+    """The start of the interval of an even series that holds most of `record`."""
+    return origin + (record.start + (record.end - record.start) / 2 - origin) // length * length
 
 
 def slack(length: timedelta) -> timedelta:
@@ -74,7 +87,7 @@ class _Index:
         self._by_id: dict[int, list[Record]] = defaultdict(list)
         for record in records:
             self._by_id[record.id].append(record)
-        self._timed = sorted((record for record in records if record.clock_set), key=lambda record: record.start)
+        self._timed = sorted((record for record in records if record.dated), key=lambda record: record.start)
         self._starts = [record.start for record in self._timed]
         lengths = whole_lengths(records)
         self._lengths = {id(record): length for record, length in zip(records, lengths, strict=True)}
@@ -93,7 +106,7 @@ class _Index:
             named = [record for record in self._by_id.get(row.id, []) if _on_board(record, row)]
             if not named:
                 raise _NoMatchError(f"no record has the id {row.id}" + f" on board {row.serial}" * bool(row.serial))
-            found = [r for r in named if r in timed] or [r for r in named if not (time and r.clock_set)]
+            found = [r for r in named if r in timed] or [r for r in named if not (time and r.dated)]
             if time and not found:
                 raise _NoMatchError(
                     f"record {row.id} starts at {_shown(named[0].start)}, but the row says {_shown(time)}; "
@@ -110,10 +123,11 @@ class _Index:
             names = " and ".join(f"{r.id} of board {r.serial} at {_shown(r.start)}" for r in banked[:2])
             raise _NoMatchError(f"it fits records {names}; give both id and time, or the board's serial")
         record = banked[0]
-        if row.start and row.end and record.clock_set:
+        if row.start and row.end and record.dated:
             length = self._lengths[id(record)]
             allowed = slack(length) + max(timedelta(0), length - (record.end - record.start))
-            if abs(row.end - record.end) > allowed:
+            ends = [record.end, *[nominal_start(record, length) + length] * bool(record.board_start)]
+            if all(abs(row.end - end) > allowed for end in ends):
                 raise _NoMatchError(f"it ends at {_shown(row.end)}, but record {record.id} at {_shown(record.end)}")
         return record
 
@@ -123,7 +137,7 @@ class _Index:
         near = [record for record in self._timed[low:high] if _on_board(record, row)]
         if not (row.start or row.end):
             return self._ended_last(time, near)
-        at_edge, within, cut_short = [], [], []
+        at_edge, nominal, within, cut_short = [], [], [], []
         for record in near:
             length = self._lengths[id(record)]
             allowed = slack(length)
@@ -132,12 +146,16 @@ class _Index:
             depth, rest = (after, before) if row.start else (before, after)
             if abs(depth) < allowed:
                 at_edge.append(record)
+            elif record.board_start and not (time - _EPOCH) % length:
+                # True times lie off the even series by which a laboratory may name its rows.
+                if nominal_start(record, length) == (time if row.start else time - length):
+                    nominal.append(record)
             elif depth > timedelta(0) and rest >= allowed:
                 within.append(record)
             elif abs(rest - length) < allowed:
                 # A board that starts at 10:12 fills the reservoirs that the laboratory files under 10:00.
                 cut_short.append(record)
-        return at_edge or within or cut_short
+        return at_edge or nominal or within or cut_short
 
     def _ended_last(self, time: datetime, near: Sequence[Record]) -> list[Record]:
         """Each board's latest record. Its air lasts while the next interval runs, or else for its own length."""

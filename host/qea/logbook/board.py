@@ -1,13 +1,14 @@
 """A board that samples on its own, as a host meets it. Only `open_valves` interrupts the sampling."""
 
 import struct
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Literal
+from typing import Any, Literal
 
 from qea.devices.link import Link
 from qea.errors import InputError, RigError, warn
+from qea.logbook import timebase
 from qea.logbook.record import Record
 from qea.logbook.stored import EPOCH, MODES, DamagedRecordError, decode_record, milliseconds
 from qea.method import GRID
@@ -21,6 +22,13 @@ Valve = Literal["up", "down", "vent"]
 
 MAX_MANUAL_S = requests.MAX_MANUAL_MS // 1000
 LEVELS: dict[Valve, int] = {"up": wire.UP_LEVEL, "down": wire.DOWN_LEVEL, "vent": wire.VENT_LEVEL}
+
+_RTC_STATES = {
+    requests.RTC_HOLDS: "holds",
+    requests.RTC_SILENT: "silent",
+    requests.RTC_STUCK: "stuck",
+    requests.RTC_STOPPED: "stopped",
+}
 
 
 @dataclass(frozen=True)
@@ -69,6 +77,14 @@ class Live:
     full_scale: float
     bank: int
     swap: bool
+    mixed: bool = False
+    """Whether the bank that is being filled may hold air which no count covers."""
+    uptime_s: float | None = None
+    """None from firmware of the first release."""
+    rtc: str | None = None
+    """Of a battery-backed clock: it `holds` the time, is `silent`, has `stopped`, or its bus is `stuck`."""
+    timebases: Mapping[str, float] = field(default_factory=dict)
+    """The present count of each that its records may name."""
 
 
 def decode_live(answer: bytes) -> Live:
@@ -100,7 +116,19 @@ def decode_live(answer: bytes) -> Live:
         full_scale=full_scale * GRID,
         bank=int(bool(flags & requests.SECOND_BANK)),
         swap=bool(flags & requests.SWAPPED),
+        mixed=bool(flags & requests.IS_MIXED),
+        **_clocks(answer[struct.calcsize(requests.LIVE_FORMAT) :], boot, time_ms),
     )
+
+
+def _clocks(answer: bytes, boot: int, time_ms: int) -> dict[str, Any]:
+    if len(answer) < struct.calcsize(requests.CLOCKS_FORMAT):
+        return {}
+    uptime_ms, start_id, setting, state = unpack(requests.CLOCKS_FORMAT, answer)
+    timebases = {timebase.of_start(boot, start_id): uptime_ms / 1000}
+    if state == requests.RTC_HOLDS:
+        timebases[timebase.of_rtc(setting)] = time_ms / 1000
+    return {"uptime_s": uptime_ms / 1000, "rtc": _RTC_STATES.get(state), "timebases": timebases}
 
 
 class FieldBoard:
@@ -123,8 +151,22 @@ class FieldBoard:
     def live(self) -> Live:
         return decode_live(self.link.request(requests.LIVE))
 
+    @property
+    def has_topics(self) -> bool:
+        """Whether DESCRIBE takes a topic, which it does not in firmware of the first release."""
+        return self.live().uptime_s is not None
+
+    def station_text(self) -> str:
+        """The station file that the firmware was built from, without its comments. Empty if the board has none."""
+        text, more = b"", self.has_topics
+        while more:
+            request = struct.pack(requests.STATION_FILE_FORMAT, requests.STATION_FILE, len(text))
+            answer = self.link.request(requests.DESCRIBE, request)
+            text, more = text + answer[1 : 1 + answer[0]], bool(answer[0])
+        return text.decode(errors="replace")
+
     def set_clock(self, time: datetime | None = None) -> None:
-        """Set the board's clock to `time`, or to this computer's. It holds until the board restarts."""
+        """Set the board's clock to `time`, or to this computer's. Without an RTC, it holds until a restart."""
         since_1970 = milliseconds(time or datetime.now(UTC))
         if since_1970 < 0:
             raise InputError(f"a board's clock starts in 1970, and cannot be set to {time}")

@@ -2,11 +2,19 @@
 
 from typing import get_args
 
+from qea.logbook import timebase
 from qea.logbook.board import Live
+from qea.logbook.clock_check import Look
 from qea.sonics import instrument
 from qea.station.sonic import Sonic, SonicModel
 
 _RATE_TOLERANCE = 0.15
+_SEASON_S = 200 * 86400  # taken for the age of a setting that the board does not tell
+_RTC_FAULTS = {
+    "silent": "the DS3231 does not answer, so a restart loses the time; check its power and its two lines",
+    "stuck": "a line to the DS3231 is held low, so a restart loses the time; look for a short circuit or water",
+    "stopped": "the DS3231 had lost its time; unless it is new, replace its battery",
+}
 
 
 def diagnose(sonic: Sonic, earlier: Live, later: Live) -> list[str]:
@@ -27,4 +35,18 @@ def diagnose(sonic: Sonic, earlier: Live, later: Live) -> list[str]:
         lines.append("the sonic sends no temperature, which the best alpha needs; add it to the sonic's output")
     if later.mode == "disabled":
         lines.append("the enable input keeps the valves shut")
+    return lines
+
+
+def diagnose_clock(found: Look, left: Look) -> list[str]:
+    """A line for each thing that is wrong with the board's time, as a visit found it and left it."""
+    live = found.live
+    lines = [_RTC_FAULTS[state] for state in dict.fromkeys([live.rtc, left.live.rtc]) if state in _RTC_FAULTS]
+    since_set_s = _SEASON_S if live.rtc or live.uptime_s is None else live.uptime_s
+    source = timebase.DS3231 if live.rtc == "holds" else timebase.CRYSTAL
+    if abs(found.error_s or 0) > 2 * timebase.stamp_error_s(source, since_set_s) + 5:
+        lines.append(
+            "its clock is further from this computer's than drift explains, and the records are dated by this "
+            "computer's; if that is the wrong one, correct it and run `qea log` again"
+        )
     return lines

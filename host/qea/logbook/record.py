@@ -8,6 +8,14 @@ from qea.method.alpha import IntervalStatistics, Moments
 
 SAMPLING = "sampling"
 
+# How a record's times are known.
+UNDATED = "undated"
+BOARD = "board"
+RTC = "rtc"
+INFERRED = "inferred"
+CORRECTED = "corrected"
+TIME_SOURCES = (UNDATED, BOARD, RTC, INFERRED, CORRECTED)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
@@ -27,12 +35,12 @@ class Record:
     """The hash of the firmware's build."""
 
     start: datetime
-    """On the board's clock, in UTC. A time without a zone is taken as UTC."""
+    """In UTC, as well as it is known: see `time_source`. A time without a zone is taken as UTC."""
     end: datetime
     clock_set: bool
-    """False if the clock had not been set since the boot: `start` and `end` then give only the duration."""
+    """False if the board's clock had not been set since the boot, so that its own stamps count from that."""
     complete: bool = True
-    """False if it was cut short: by a boot, the setting of the clock, the enable input or a change of mode."""
+    """False if it is `mixed`, or was cut short: by a boot, a leap of the clock, the enable input or another mode."""
 
     n: int
     """Usable samples: those that were quantized."""
@@ -90,6 +98,45 @@ class Record:
     """True if updrafts went to the reservoir of the down channel (`valves.down_pin`), and downdrafts to the other."""
     mode: str = SAMPLING
     """`sampling`; `manual` if valves were opened by hand; `disabled` if the enable input kept them shut."""
+
+    mixed: bool | None = None
+    """True if its reservoirs may also hold air from before a restart, or from valves that were opened by hand or by a
+    check. This and the next are None from firmware that does not tell."""
+    wrong_rate: bool | None = None
+    """True if the sonic did not send at the station's rate."""
+
+    time_source: str = BOARD
+    """`board` or `rtc` for the board's own stamps, `corrected` for those less the clock's error at visits, and
+    `inferred` for times that a visit gave to an unset clock. With `undated`, `start` and `end` give only a length."""
+    time_error_s: float | None = None
+    """How far off the times may be, where that is known."""
+    board_start: datetime | None = None
+    """The board's own stamps, where `start` and `end` are no longer those."""
+    board_end: datetime | None = None
+    timebase: str | None = None
+    """The name of a count of seconds that nobody set while it ran: a start's uptime, or one setting of an RTC."""
+    timebase_start_s: float | None = None
+    """That count at the interval's start."""
+    timebase_end_s: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_source in (BOARD, UNDATED):
+            object.__setattr__(self, "time_source", BOARD if self.clock_set else UNDATED)
+
+    @property
+    def dated(self) -> bool:
+        """Whether `start` and `end` are times of day."""
+        return self.time_source != UNDATED
+
+    @property
+    def stamps(self) -> tuple[datetime, datetime]:
+        """The start and the end on the board's own clock."""
+        return self.board_start or self.start, self.board_end or self.end
+
+    @property
+    def own_timebase(self) -> str | None:
+        """`timebase`, if it is the board's word. Records of the first release get one as they are fetched."""
+        return None if self.mixed is None else self.timebase
 
     @property
     def coverage(self) -> float:

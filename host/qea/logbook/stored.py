@@ -2,9 +2,11 @@
 
 import zlib
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 from qea.errors import InputError
-from qea.logbook.record import Record
+from qea.logbook import timebase
+from qea.logbook.record import RTC, Record
 from qea.protocol import record as layout
 from qea.protocol import sonic, wire
 from qea.protocol.field import DISABLED, MANUAL, SAMPLING
@@ -13,6 +15,8 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MODES = {SAMPLING: "sampling", MANUAL: "manual", DISABLED: "disabled"}
 
 _COUNTS = ("id", "boot", "n", "n_up", "n_down", "missing", "rejected", "lost", "late", "switches_up", "switches_down")
+_LAYOUTS = {1: tuple((name, 8 * size) for name, size in layout.FIELD_SIZES), 2: layout.FIELD_BITS}
+_MOST_UPTIME = (1 << dict(layout.FIELD_BITS)["uptime"]) - 1
 
 
 class DamagedRecordError(InputError):
@@ -27,17 +31,16 @@ def decode_record(data: bytes, serial: str = "") -> Record:
         return zlib.crc32(candidate).to_bytes(4, "little") == check
 
     # A newer record may have any length. But if only that one byte keeps the check from fitting, it is damaged.
-    if body and layout.RECORD_VERSION < body[0] < 0x80 and not fits(bytes([layout.RECORD_VERSION]) + body[1:]):
+    if body and layout.NEWEST_VERSION < body[0] < 0x80 and not any(fits(bytes([v]) + body[1:]) for v in _LAYOUTS):
         raise InputError(
-            f"record format version {body[0]} is newer than this release reads ({layout.RECORD_VERSION}); "
+            f"record format version {body[0]} is newer than this release reads ({layout.NEWEST_VERSION}); "
             "upgrade qea-bench"
         )
-    if not fits(body) or body[0] != layout.RECORD_VERSION:
+    if not body or not fits(body) or body[0] not in _LAYOUTS:
         raise DamagedRecordError("the record is cut short or fails its checksum")
-    raw, at = {}, 0
-    for name, size in layout.FIELD_SIZES:
-        raw[name] = int.from_bytes(body[at : at + size], "little")
-        at += size
+    raw, packed = {}, int.from_bytes(body, "little")
+    for name, bits in _LAYOUTS[body[0]]:
+        packed, raw[name] = divmod(packed, 1 << bits)
     return _in_units(raw, serial)
 
 
@@ -50,8 +53,9 @@ def _in_units(raw: dict[str, int], serial: str) -> Record:
 
     flags, has_ts = raw["flags"], bool(raw["mean_ts"])
     start = EPOCH + timedelta(milliseconds=raw["start_ms"])
+    counts: dict[str, Any] = {name: raw[name] for name in _COUNTS}
     return Record(
-        **{name: raw[name] for name in _COUNTS},
+        **counts,
         serial=serial,
         build=raw["build"].to_bytes(8, "little").hex(),
         start=start,
@@ -78,7 +82,27 @@ def _in_units(raw: dict[str, int], serial: str) -> Record:
         bank=int(bool(flags & layout.BANK)),
         swap=bool(flags & layout.SWAP),
         mode=MODES[flags >> layout.MODE_SHIFT],
+        **(_of_version_2(raw) if raw["version"] > 1 else {}),
     )
+
+
+def _of_version_2(raw: dict[str, int]) -> dict[str, Any]:
+    flags, end_ms = raw["more_flags"], raw["start_ms"] + raw["length_ms"]
+    fields: dict[str, Any] = {"mixed": bool(flags & layout.MIXED), "wrong_rate": bool(flags & layout.WRONG_RATE)}
+    if flags & layout.HELD_TO_RTC:
+        fields |= {"time_source": RTC, "timebase": timebase.of_rtc(raw["timebase"])}
+        if raw["timebase"]:  # else this firmware did not set the chip
+            since_s = timebase.since_setting_s(raw["timebase"], EPOCH + timedelta(milliseconds=end_ms))
+            fields["time_error_s"] = timebase.stamp_error_s(timebase.DS3231, since_s)
+    elif 0 < raw["uptime"] < _MOST_UPTIME:
+        end_ms = raw["uptime"] * layout.TIME_STEP_MS
+        fields["timebase"] = timebase.of_start(raw["boot"], raw["timebase"])
+        if raw["flags"] & layout.CLOCK_SET:
+            fields["time_error_s"] = timebase.stamp_error_s(timebase.CRYSTAL, end_ms / 1000)
+    else:
+        return fields
+    length_ms = raw["length_ms"] - (raw["correction"] - layout.CORRECTION_BIAS) * layout.TIME_STEP_MS
+    return fields | {"timebase_start_s": (end_ms - length_ms) / 1000, "timebase_end_s": end_ms / 1000}
 
 
 def milliseconds(time: datetime) -> int:

@@ -12,6 +12,11 @@ DESCRIBE = 6  # the answer goes on with the serial number, then the sonic's mode
 DESCRIPTION_FORMAT = "<IIIIBBBB"
 # records kept, interval in ms, sample period in us, baud, rx pin, 1 for a vent, 1 for two banks, the serial's length
 
+# A first byte in DESCRIBE's payload asks for a topic instead. Firmware that sends no CLOCKS_FORMAT ignores it.
+STATION_FILE = 1
+STATION_FILE_FORMAT = "<BI"  # the topic, an offset. The answer is a count, and so many bytes of the file
+STATION_FILE_NAME = "station.toml"  # beside the build's modules
+
 LIVE = 7
 LIVE_FORMAT = "<BBBBQIIIIi4I4IIIiII"
 # mode, flags, the parser's latest fault and status, clock in ms, boot, oldest and next record id, records not stored,
@@ -22,7 +27,15 @@ RUNNING = 2  # an interval is under way
 SILENT = 4
 SECOND_BANK = 8
 SWAPPED = 16
+IS_MIXED = 32
 COUNT_MASK = 0xFFFFFFF  # the parser's counts wrap here
+
+CLOCKS_FORMAT = "<QIIB"  # follows LIVE_FORMAT: uptime in ms, this start's id, the RTC's latest setting, its state
+RTC_NONE = 0
+RTC_HOLDS = 1
+RTC_SILENT = 2  # no chip answers
+RTC_STUCK = 3  # a line of the bus is held low
+RTC_STOPPED = 4  # it has no valid time
 
 SET_CLOCK = 8
 CLOCK_FORMAT = "<Q"  # milliseconds since 1970, UTC
@@ -50,6 +63,7 @@ SCRIPT = "script.bin"
 BOOT_SCRIPT = "boot-script.bin"  # if this file is there, it is acted out from the start, with both flags
 EDGES = "edges.bin"
 ANSWERS = "answers.bin"  # to the script's requests, each after a byte that counts it
+RTC_FILE = "ds3231.txt"  # its time when sim started in ms, its rate against sim's in ppm, registers 7 to 15, the bus
 # A step of the script is three little-endian words and then its bytes: the wait before it in us, a kind, and a count.
 STEP_SIZE = 12
 STEP_BYTES = 0  # the count of bytes that arrive from the sonic

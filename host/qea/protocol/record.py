@@ -3,8 +3,55 @@
 Fields are unsigned and little-endian, and a CRC-32 of them follows. Released versions never change.
 """
 
-RECORD_VERSION = 1
+NEWEST_VERSION = 2
 
+# Version 2 counts its fields in bits, to hold more in the same size. Up to `build` it is laid out as version 1 is, so
+# firmware of either version goes on from a record of the other.
+FIELD_BITS = (
+    ("version", 8),
+    ("flags", 8),
+    ("id", 32),
+    ("boot", 24),
+    ("next_turn", 8),
+    ("next_offset", 24),
+    ("next_sigma", 24),
+    ("build", 64),
+    ("start_ms", 43),
+    ("length_ms", 27),
+    ("offset", 18),
+    ("threshold", 22),
+    ("full_scale", 22),
+    ("n", 20),
+    ("n_up", 20),
+    ("n_down", 20),
+    ("missing", 20),
+    ("rejected", 20),
+    ("lost", 12),
+    ("late", 20),
+    ("switches_up", 19),
+    ("switches_down", 19),
+    ("max_latency_us", 16),
+    ("residual_up", 26),
+    ("residual_down", 26),
+    ("mean_w", 24),
+    ("sigma_w", 23),
+    ("w_up", 24),
+    ("w_down", 24),
+    ("mean_ts", 24),
+    ("ts_up", 24),
+    ("ts_down", 24),
+    ("var_ts", 32),
+    ("cov_w_ts", 32),
+    ("more_flags", 3),
+    ("timebase", 24),
+    ("uptime", 33),
+    ("correction", 19),
+)
+NAMES = " ".join(name for name, _ in FIELD_BITS)
+BITS = bytes([bits for _, bits in FIELD_BITS])
+
+# Version 1, in bytes. Firmware in one flat folder still writes it.
+RECORD_VERSION = 1
 FIELD_SIZES = (
     ("version", 1),
     ("flags", 1),
@@ -57,12 +104,24 @@ BANK = 16
 SWAP = 32
 MODE_SHIFT = 6
 
+# More flags, from version 2 on.
+MIXED = 1
+WRONG_RATE = 2
+HELD_TO_RTC = 4
+
+# `uptime` is the crystal's count at the interval's end, or 0 for none. `correction` is how far the clock was moved
+# between its start and its end. `timebase` tells one start from another, or with HELD_TO_RTC one setting of that chip.
+TIME_STEP_MS = 10
+CORRECTION_BIAS = 1 << 18
+TIMEBASE_MASK = 0xFFFFFF
+
 # Statistics have more binary places than the samples: w has 12, Ts has 10.
 EXTRA_BITS = 6  # of means and sigma
 VARIANCE_BITS = 18
 COVARIANCE_BITS = 19
 
-# Records lie end to end in files that are named by their first id, in eight hex digits.
+# Records lie end to end in files that are named by their first id, in eight hex digits. A file may hold
+# records of both versions.
 FOLDER = "records"
 SUFFIX = ".v1"
 SEGMENT_RECORDS = 144  # fills four of littlefs's 4 KiB blocks

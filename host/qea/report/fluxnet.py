@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from qea.errors import warn
 from qea.fluxes.compute import Fluxes, IntervalFlux
-from qea.fluxes.join import slack
+from qea.fluxes.join import nominal_start, slack
 from qea.report.data import csv_text
 from qea.tables.zones import standard_time
 
@@ -82,23 +82,32 @@ def _values(each: IntervalFlux, gases: list[str]) -> list[float | None]:
 def _slots(intervals: Sequence[IntervalFlux], step: timedelta, name: str) -> dict[datetime, IntervalFlux]:
     """The intervals by the start of their row. Of two in one row, the one with fluxes and more samples stays."""
     allowed = slack(step)
-    timed = [each for each in intervals if each.record.clock_set]
+    timed = [each for each in intervals if each.record.dated]
     if step % _MINUTE or not timed:
         reason = (
             f"intervals of {step.total_seconds():g} s are not whole minutes" if timed else "the clock was never set"
         )
         warn(f"{name} has no rows: {reason}")
         return {}
-    phases = [round((each.record.start - _EPOCH) / _MINUTE) * _MINUTE % step for each in timed if each.record.complete]
+    whole = [each.record for each in timed if each.record.complete and each.record.clock_set]
+    phases = [round((record.stamps[0] - _EPOCH) / _MINUTE) * _MINUTE % step for record in whole]
     origin = _EPOCH + statistics.mode(phases or [timedelta(0)])
     slots = {}
     for each in sorted(timed, key=lambda each: (sum(f.quality != "bad" for f in each.flux.values()), each.record.n)):
         start = origin + (each.record.start + allowed - origin) // step * step
-        if each.record.end <= start + step + allowed:
+        if each.record.board_start:  # a clock that had drifted, or was not set, ended it off the boundary
+            slots[nominal_start(each.record, step, origin)] = each
+        elif each.record.end <= start + step + allowed:
             slots[start] = each
     if slots and (max(slots) - min(slots)) / step > MAX_ROWS:
         warn(f"{name} has no rows: the records run from {min(slots):%Y} to {max(slots):%Y}; split them")
         return {}
     if left_out := len(intervals) - len(slots):
         warn(f"{name} leaves out {left_out} intervals that have no time, or no row of their own")
+    shifts = [max(start - each.record.start, each.record.end - start - step) for start, each in slots.items()]
+    if shifted := [shift for shift in shifts if shift > allowed]:
+        warn(
+            f"{name} has {len(shifted)} intervals in the row that holds most of each, up to "
+            f"{max(shifted) / _MINUTE:.1f} minutes off; fluxes.csv has their true times"
+        )
     return slots

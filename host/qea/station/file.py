@@ -5,6 +5,7 @@ from pathlib import Path
 
 import tomlkit
 
+from qea.errors import warn
 from qea.files import read_text, write_file
 from qea.settings import load_settings, parse_settings
 from qea.station.model import VERSION, Station
@@ -12,7 +13,10 @@ from qea.station.model import VERSION, Station
 
 def load_station(path: Path | str | None = None) -> Station:
     """The station in `path`, or the default one."""
-    return Station() if path is None else load_settings(Station, Path(path), VERSION)
+    station = Station() if path is None else load_settings(Station, Path(path), VERSION)
+    for line in station.sonic.doubts():
+        warn(f"{path}: {line}")
+    return station
 
 
 def update_station(path: Path, table: str, values: Mapping[str, float]) -> Station:

@@ -10,6 +10,7 @@ from qea.settings import Section
 from qea.station.boards import BOARDS, Board
 from qea.station.field import Unattended
 from qea.station.pins import wiring_faults
+from qea.station.report_line import report_port
 from qea.station.sonic import Sonic
 
 VERSION = 1
@@ -110,6 +111,9 @@ class Station(Section):
     def _consistent(self) -> Self:
         for fault in wiring_faults(BOARDS[self.board], self.sonic.uart, self.pins()):
             raise ValueError(fault)
+        report_port(BOARDS[self.board], self.sonic.uart, self.pins())
+        if (self.planar_fit.b1 or self.planar_fit.b2) and not {"u", "v"} <= {*self.sonic.line_fields}:
+            raise ValueError("[planar_fit] needs u and v, which sonic.fields lacks; add them to the line")
         if self.quantizer.interval_s * self.sonic.rate_hz > MAX_INTERVAL_SAMPLES:
             raise ValueError(
                 f"quantizer.interval_s = {self.quantizer.interval_s} at sonic.rate_hz = {self.sonic.rate_hz:g} "

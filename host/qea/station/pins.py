@@ -36,6 +36,6 @@ def wiring_faults(board: Board, uart: int, pins: Mapping[str, int]) -> Iterator[
                 f"{key} = {board.pin_name(pins[key])} cannot reach sonic.uart = {uart} on {board.id}; "
                 f"choose from {board.pin_list(choices)}, or another UART"
             )
-    if "sonic.tx_pin" not in pins and port.default_tx in users:
+    if "sonic.tx_pin" not in pins and users.get(port.default_tx, "field.report_pin") != "field.report_pin":
         setting = f"{users[port.default_tx]} = {board.pin_name(port.default_tx)}"
         yield f"{setting} is the transmit pin of sonic.uart = {uart}; choose a free pin"

@@ -1,12 +1,13 @@
 """A commented station file, made from the models so that it lists every key."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import tomlkit
 
 from qea.settings import Section
 from qea.station.boards import BOARDS, Board
 from qea.station.model import Station
+from qea.station.report_line import suggested_pin
 
 _HEADING = """\
 # A station: one site's board, wiring and parameters. `qea build` turns this file into firmware.
@@ -18,12 +19,15 @@ _COMMENT_COLUMN = 28
 def station_text(station: Station) -> str:
     """A file that reads back as `station`, with every key and what it means."""
     board = BOARDS[station.board]
-    free = board.pins - {*station.pins().values(), board.uarts[station.sonic.uart].default_tx}
+    tx_pin = board.uarts[station.sonic.uart].default_tx
+    report_pin = suggested_pin(board, station.sonic.uart, {"sonic.tx_pin": tx_pin} | station.pins())
+    bound = {"tx_pin": tx_pin, "report_pin": report_pin}  # only a UART's own pins can serve these
+    free = board.pins.difference(station.pins().values(), bound.values())
     spare = iter(sorted(free - board.input_only - board.strapping))
-    lines = [_HEADING, *_keys(station, board, spare)]
+    lines = [_HEADING, *_keys(station, board, spare, {})]
     for name, section in station:
         if isinstance(section, Section):
-            lines += ["", f"[{name}]", *_keys(section, board, spare)]
+            lines += ["", f"[{name}]", *_keys(section, board, spare, bound)]
     return "\n".join(lines) + "\n"
 
 
@@ -38,7 +42,7 @@ def stored_text(station: Station) -> str:
     )
 
 
-def _keys(section: Section, board: Board, spare: Iterator[int]) -> Iterator[str]:
+def _keys(section: Section, board: Board, spare: Iterator[int], bound: Mapping[str, int | None]) -> Iterator[str]:
     for key, value in section:
         if isinstance(value, Section):
             continue
@@ -46,7 +50,8 @@ def _keys(section: Section, board: Board, spare: Iterator[int]) -> Iterator[str]
         if unused and about.examples:
             value = about.examples[0]
         if key.endswith("_pin"):
-            value = next(spare, None) if unused else value
+            if unused:
+                value = bound[key] if key in bound else next(spare, None)
             if value is not None and not board.pin_name(value).isdigit():
                 value = board.pin_name(value)
         line = f"{'# ' * unused}{key} = {'' if value is None else _toml(value)}"

@@ -138,8 +138,8 @@ def test_the_sample_of_version_1_opens_whole_and_a_board_goes_on_from_it(tmp_pat
 
 def test_a_newer_version_is_refused_by_name_and_any_damage_is_noticed():
     record = split((SAMPLE / "records" / "00000001.v1").read_bytes())[0]
-    body = b"\x02" + record[1:-4] + b"more"
-    with pytest.raises(InputError, match=r"record format version 2 is newer .* upgrade"):
+    body = b"\x03" + record[1:-4] + b"more"
+    with pytest.raises(InputError, match=r"record format version 3 is newer .* upgrade"):
         decode_record(body + zlib.crc32(body).to_bytes(4, "little"))
     for bit in range(8 * len(record)):
         with pytest.raises(DamagedRecordError):

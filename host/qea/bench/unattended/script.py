@@ -31,7 +31,7 @@ from qea.protocol import sonic as codes
 from qea.recordings import ReadOptions, read_intervals
 from qea.resources import bundled_recording
 from qea.sonics import instrument
-from qea.sonics.cases import CASES, Sentence
+from qea.sonics.cases import Sentence, cases_of
 from qea.sonics.delay import delay_budget
 from qea.station import Station
 
@@ -76,7 +76,7 @@ def _recorded_wind() -> Floats:
 class _Script:
     def __init__(self, station: Station, timing: Timing) -> None:
         self._station, self._timing = station, timing
-        self._sonic, self._cases = instrument(station.sonic), CASES[station.sonic.model]
+        self._sonic, self._cases = instrument(station.sonic), cases_of(station.sonic)
         self._events: list[Event] = []
         self._time = 0.0
         self._count = 0  # of the sonic's periods, silent ones too

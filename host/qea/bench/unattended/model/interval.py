@@ -31,6 +31,8 @@ class RunningInterval:
     start_ms: int | None = None
     """On the board's clock, if it follows from the record before."""
     leapt: bool = False
+    corrected: bool = False
+    """Whether the clock was set while it ran."""
     sentences: list[tuple[float, float, float]] = field(default_factory=list)
     """The time, w and Ts of each whole one."""
     steps: list[ValveStep] = field(default_factory=list)

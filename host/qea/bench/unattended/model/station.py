@@ -14,10 +14,11 @@ from qea.bench.unattended.model.interval import RunningInterval, ValveStep
 from qea.bench.unattended.model.prediction import BoardFacts, Light, Move, Prediction, RecordedInterval, Span
 from qea.bench.unattended.model.samples import TS_STEP
 from qea.generator.constants import records_kept
+from qea.logbook import timebase
 from qea.logbook.record import Record
 from qea.method import to_grid
 from qea.protocol import sonic as codes
-from qea.protocol.record import SEGMENT_RECORDS
+from qea.protocol.record import SEGMENT_RECORDS, TIME_STEP_MS
 from qea.sonics import instrument
 from qea.sonics.delay import delay_budget
 from qea.station import Station
@@ -58,9 +59,11 @@ class _Model:
         self._ring = plan.segment_records or SEGMENT_RECORDS, plan.records_kept or records_kept(station)
         stored.boot += 1
         self._turn = stored.turn if plan.turn is None else plan.turn
-        self._seeded = True
+        self._seeded, self._mixed = True, stored.boot > 1
         booting_s = promises.BOOT_S if start.power_on and timing.write_s else 0
         self._clock = BoardClock(start.time - booting_s / 2, booting_s / 2 + 2 * timing.timer_s)
+        self._uptime = self._clock  # setting the clock replaces that one only
+        self._timebase = ""
         self.enabled = self._enable_input = enabled
         self._enable_changed_at = self._sampled_at = self._counted_to = start.time
         self._interval: RunningInterval | None = None  # the first begins with the first whole sentence
@@ -179,6 +182,8 @@ class _Model:
             when = self._end_interval(when, by_hand=True)
         if event.bank is not None:
             self._bank = event.bank % promises.banks(self._station)
+        if event.valves & {"up", "down"} and self._bank == self._turn % promises.banks(self._station):
+            self._mixed = True
         levels = {valve: valve in event.valves for valve in ("up", "down", "vent")} | {"bank": bool(self._bank)}
         self._result.moves.append(Move(when, levels, "manual", "the valves are held by hand"))
         self._manual_ends = when.widened(self._timing.timer_s - event.seconds, self._timing.timer_s + event.seconds)
@@ -187,6 +192,8 @@ class _Model:
         step_ms = event.to_ms - self._clock.shows(event.time)
         leap = not self._clock.is_set or abs(step_ms) > promises.LEAP * self._interval_ms
         self._clock = BoardClock(event.time - event.to_ms / 1000, 2 * self._timing.timer_s, is_set=True)
+        if self._interval:
+            self._interval.corrected = True
         if self._interval and leap:
             self._interval.start_ms, self._interval.leapt = None, True
             self._interval.end_ms = (event.to_ms // self._interval_ms + 1) * self._interval_ms
@@ -210,6 +217,9 @@ class _Model:
             "ts": self._latest[1],
             "bank": self._bank,
             "swap": self._swap,
+            "mixed": self._mixed,
+            "uptime_s": self._uptime_s(event.time, live.uptime_s if live else None),
+            "rtc": None,
             **({} if fault is None else {"fault": fault}),
             **({"status": status} if fault == codes.FAULT_STATUS else {}),
         }
@@ -279,7 +289,7 @@ class _Model:
         """The running interval's start and end on the board's clock."""
         interval, clock, seen = self._running, self._clock, self._record
         start_ms = interval.start_ms
-        if start_ms is None:
+        if start_ms is None or (interval.corrected and not on_boundary):
             start_ms = clock.reading(Span(interval.began, interval.began), seen.start if seen else None)
             if not clock.is_set:  # now it is known when the clock began
                 ahead_ms = start_ms - clock.shows(interval.began)
@@ -287,6 +297,25 @@ class _Model:
                 interval.end_ms += ahead_ms
         end_ms = round(interval.end_ms) if on_boundary else clock.reading(at_rest, seen.end if seen else None)
         return start_ms, end_ms if self._mode == "manual" else min(end_ms, round(interval.end_ms))
+
+    def _uptime_s(self, time: float, seen: float | None) -> float:
+        """The board's count of it at `time`, given that it says `seen`."""
+        slack = self._uptime.doubt_s + 2 * self._clock.doubt_s + 2 * TIME_STEP_MS / 1000
+        shown = self._uptime.shows(time) / 1000
+        return Span(shown - slack, shown + slack).nearest(seen)
+
+    def _dating(self, end_ms: int) -> dict[str, Any]:
+        """What a record holds for a visit to date it by. Its start's id is random, and must only stay the same."""
+        seen, name = self._record, timebase.of_start(self._stored.boot, 0)
+        if not self._timebase and seen and seen.timebase and seen.timebase[:-6] == name[:-6]:
+            self._timebase = seen.timebase
+        end_s = self._uptime_s(self._clock.time_of(end_ms), seen.timebase_end_s if seen else None)
+        return {
+            "timebase": self._timebase or name,
+            "timebase_start_s": self._uptime_s(self._running.began, seen.timebase_start_s if seen else None),
+            "timebase_end_s": end_s,
+            "time_error_s": timebase.stamp_error_s(timebase.CRYSTAL, end_s) if self._clock.is_set else None,
+        }
 
     def _store(self, at_rest: Span, on_boundary: bool) -> int:
         """Make the record of the running interval, and return its end on the board's clock."""
@@ -312,7 +341,7 @@ class _Model:
             start=as_time(start_ms),
             end=as_time(end_ms),
             clock_set=self._clock.is_set,
-            complete=end_ms - start_ms == self._interval_ms and not interval.leapt,
+            complete=end_ms - start_ms == self._interval_ms and not (interval.leapt or (self._mixed and sampling)),
             **fields,
             missing=interval.gaps - damaged,
             rejected=unusable + damaged,
@@ -325,7 +354,11 @@ class _Model:
             bank=self._bank,
             swap=self._swap and sampling,
             mode=self._mode,
+            mixed=self._mixed and sampling,
+            wrong_rate=False,
+            **self._dating(end_ms),
         )
+        self._mixed &= not sampling
         times = [time + self._delay for time, _, _ in interval.sentences]
         self._result.intervals.append(RecordedInterval(record, at_rest.low, times, samples))
         self._stored.add_record(*self._ring)

@@ -1,0 +1,30 @@
+"""Which board `qea log` and `qea valves` serve: the attached one, unless another is named."""
+
+import argparse
+
+from qea.cli import connecting, options
+from qea.devices import discovery
+from qea.devices.naming import rig_addresses
+
+NO_BOARD = "no board is attached, so no real board was served: this was `sim`, a stand-in; plug one in, or use --device"
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    options.add_station(parser)
+    connecting.add_device(parser)
+    options.add_json(parser)
+    (device,) = [action for action in parser._actions if action.dest == "device"]
+    device.default = None
+    device.help = (
+        "a port, a pyserial URL, a board of the rig file, id:SERIAL, sim or pico-emu (default: the attached one)"
+    )
+
+
+def choose_device(args: argparse.Namespace) -> bool:
+    """Fill in `args.device`. Returns False if it had to be `sim`, for want of a board."""
+    if args.device is not None:
+        return True
+    sonics = [board.sonic_port for board in rig_addresses(args.rig).values() if board.sonic_port]
+    attached = discovery.matching_ports("auto", [port for each in sonics for port in discovery.matching_ports(each)])
+    args.device = "auto" if attached else "sim"
+    return bool(attached)

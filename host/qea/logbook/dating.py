@@ -1,0 +1,158 @@
+"""True times for records, from what visits read on the same timebase.
+
+Between two readings a time is interpolated. Beyond them it goes by the rate that the board's oscillator has shown on
+any of its timebases. Times here are seconds since 1970.
+"""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from qea.logbook.record import BOARD, CORRECTED, INFERRED, RTC, Record
+from qea.logbook.stored import EPOCH
+from qea.logbook.timebase import COMPUTER_S, Oscillator, oscillator, rounded_up
+from qea.logbook.visits import Reading
+from qea.tables.zones import in_utc
+
+DATING_FIELDS = ("start", "end", "time_source", "time_error_s", "board_start", "board_end")
+
+_SAME_S = 0.25  # a smaller change is not worth rewriting a row for
+_LOOSE_S = 2.0  # two computers that differ by less do not contradict each other
+
+_Key = tuple[str, str]
+"""A board's serial number, and one of its timebases."""
+
+
+class _Fix(NamedTuple):
+    """A count of a timebase, and the true time then."""
+
+    count_s: float
+    time: float
+    error_s: float
+
+
+class _Rate(NamedTuple):
+    """How many seconds more than one pass in each second that an oscillator counts."""
+
+    value: float
+    error: float
+
+
+def date_records(records: Sequence[Record], readings: Sequence[Reading]) -> list[Record]:
+    """The records in their order. One whose times `readings` cannot improve is returned itself."""
+    visited = _trusted(readings)
+    rates = _rates(visited)
+    fixes = dict(visited)
+    # The computer that set a clock is a witness too, but only where the visits leave something open.
+    for key, setting in _settings(records).items():
+        source, later = oscillator(key[1]), visited.get(key, [])
+        is_needed = not later or ((key[0], source) not in rates and setting.count_s < later[0].count_s)
+        if is_needed and all(_agree(setting, fix, source) for fix in later):
+            fixes[key] = [setting, *later]
+    rates = _rates(fixes) | rates
+
+    def dated(record: Record) -> Record:
+        if (key := (record.serial, record.timebase or "")) not in fixes:
+            return record
+        source = oscillator(key[1])
+        rate = rates.get((record.serial, source))
+        if not (rate or key in visited) and record.time_source in (BOARD, RTC):
+            return record
+        return _improved(record, fixes[key], source, rate or _Rate(0, source.tolerance))
+
+    return [dated(record) for record in records]
+
+
+def _trusted(readings: Sequence[Reading]) -> dict[_Key, list[_Fix]]:
+    """Each timebase's fixes, rising. A visit that a later one contradicts had a wrong clock, and is passed over."""
+    visits: dict[tuple[str, datetime], list[tuple[_Key, _Fix]]] = defaultdict(list)
+    for each in readings:
+        error_s = COMPUTER_S + oscillator(each.timebase).reading_s + each.delay_s
+        fix = _Fix(each.count_s, _seconds(each.time), error_s)
+        visits[each.serial, each.visit].append(((each.serial, each.timebase), fix))
+    kept: dict[_Key, list[_Fix]] = {}
+    for visit in reversed(visits.values()):
+        if all(_agree(fix, other, oscillator(key[1])) for key, fix in visit for other in kept.get(key, ())):
+            for key, fix in visit:
+                bisect.insort(kept.setdefault(key, []), fix)
+    return kept
+
+
+def _settings(records: Sequence[Record]) -> dict[_Key, _Fix]:
+    """For each timebase, the end of the interval in which the board's clock was first set."""
+    filed = {(record.serial, record.id) for record in records}
+    firsts: dict[_Key, Record] = {}
+    for record in sorted(records, key=lambda record: record.id):
+        if record.timebase and record.clock_set:
+            firsts.setdefault((record.serial, record.timebase), record)
+    settings = {}
+    for key, record in firsts.items():
+        source, start_s, end_s = oscillator(key[1]), record.timebase_start_s, record.timebase_end_s
+        if start_s is not None and end_s is not None and (record.id == 1 or (record.serial, record.id - 1) in filed):
+            error_s = COMPUTER_S + source.reading_s + source.tolerance * (end_s - start_s)
+            settings[key] = _Fix(end_s, _seconds(record.stamps[1]), error_s)
+    return settings
+
+
+def _agree(one: _Fix, other: _Fix, source: Oscillator) -> bool:
+    counted_s = other.count_s - one.count_s
+    allowed_s = one.error_s + other.error_s + _LOOSE_S + 2 * source.tolerance * abs(counted_s)
+    return abs(other.time - one.time - counted_s) <= allowed_s
+
+
+def _rates(fixes: Mapping[_Key, Sequence[_Fix]]) -> dict[tuple[str, Oscillator], _Rate]:
+    """By board and oscillator, from the longest stretch between fixes, where that says more than the datasheet does."""
+    rates: dict[tuple[str, Oscillator], _Rate] = {}
+    for (serial, name), each in fixes.items():
+        source, first, last = oscillator(name), each[0], each[-1]
+        if (span_s := last.count_s - first.count_s) > 0:
+            rate = _Rate((last.time - first.time) / span_s - 1, (first.error_s + last.error_s) / span_s + source.wander)
+            if rate.error < rates.get((serial, source), _Rate(0, source.tolerance)).error:
+                rates[serial, source] = rate
+    return rates
+
+
+def _estimate(count_s: float, fixes: Sequence[_Fix], source: Oscillator, rate: _Rate) -> _Fix:
+    at = bisect.bisect(fixes, count_s, key=lambda fix: fix.count_s)
+    if 0 < at < len(fixes):
+        before, after = fixes[at - 1 : at + 1]
+        share = (count_s - before.count_s) / (after.count_s - before.count_s)
+        bend_s = 2 * source.wander * share * (after.count_s - count_s)
+        time = before.time + share * (after.time - before.time)
+        return _Fix(count_s, time, max(before.error_s, after.error_s) + bend_s)
+    nearest = fixes[-1 if at else 0]
+    since_s = count_s - nearest.count_s
+    return _Fix(count_s, nearest.time + since_s * (1 + rate.value), nearest.error_s + rate.error * abs(since_s))
+
+
+def _improved(record: Record, fixes: Sequence[_Fix], source: Oscillator, rate: _Rate) -> Record:
+    if record.timebase_start_s is None or record.timebase_end_s is None:
+        return record
+    start, end = (_estimate(count, fixes, source, rate) for count in (record.timebase_start_s, record.timebase_end_s))
+    error_s, old_error_s = rounded_up(max(start.error_s, end.error_s)), record.time_error_s
+    if record.dated and old_error_s is not None:
+        moved_s = max(abs(start.time - _seconds(record.start)), abs(end.time - _seconds(record.end)))
+        is_better = error_s < 0.9 * old_error_s or (error_s <= old_error_s and moved_s > _SAME_S)
+        if not (is_better or moved_s > error_s + old_error_s):
+            return record
+    board_start, board_end = record.stamps
+    return replace(
+        record,
+        start=_as_time(start.time),
+        end=_as_time(end.time),
+        time_source=CORRECTED if record.clock_set else INFERRED,
+        time_error_s=error_s,
+        board_start=board_start,
+        board_end=board_end,
+    )
+
+
+def _seconds(time: datetime) -> float:
+    return (in_utc(time) - EPOCH).total_seconds()
+
+
+def _as_time(seconds: float) -> datetime:
+    return EPOCH + timedelta(milliseconds=round(1000 * seconds))

@@ -1,0 +1,48 @@
+"""Timebases for firmware of the first release, which counts no uptime apart from its clock.
+
+Its stamps serve instead. They run undisturbed from a start or one visit's setting of the clock to the next.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+
+from qea.logbook.board import Live
+from qea.logbook.record import Record
+from qea.logbook.stored import milliseconds
+from qea.logbook.visits import Reading
+
+_SET, _UNSET = "stamps-", "unset-stamps-"
+
+
+def stamp_timebase(serial: str, live: Live, time: datetime, readings: Sequence[Reading], just_set: bool) -> str:
+    """The name of the stretch of stamps that a board is in at `time`."""
+    for latest in _of_start(serial, live.boot, readings)[-1:]:
+        if live.clock_set and not just_set and latest.timebase.startswith(_SET) and latest.next_id <= live.next_id:
+            return latest.timebase
+    return f"{_SET if live.clock_set else _UNSET}{live.boot}-{milliseconds(time):x}{'-set' * just_set}"
+
+
+def with_stamp_timebase(record: Record, readings: Sequence[Reading]) -> Record:
+    """A record that has just been fetched, with the stretch that it lies in, if a visit saw that."""
+    kind = _SET if record.clock_set else _UNSET
+    seen = [each for each in _of_start(record.serial, record.boot, readings) if each.timebase.startswith(kind)]
+    if record.mixed is not None or not seen:
+        return record
+    earlier = [each for each in seen if each.next_id <= record.id]
+    reading = earlier[-1] if earlier else seen[0] if record.clock_set else seen[-1]
+    # A small correction leaves the running interval the start that it had by the clock before.
+    step_s = sum(each.step_s or 0 for each in seen if each.next_id == record.id and record.complete)
+    start_s, end_s = (milliseconds(stamp) / 1000 for stamp in record.stamps)
+    return replace(record, timebase=reading.timebase, timebase_start_s=round(start_s + step_s, 3), timebase_end_s=end_s)
+
+
+def _of_start(serial: str, boot: int, readings: Sequence[Reading]) -> list[Reading]:
+    """Those since the board was last erased, which shows as counts that go back."""
+    found: list[Reading] = []
+    for each in readings:
+        if each.serial == serial:
+            if found and (each.boot < found[-1].boot or each.next_id < found[-1].next_id):
+                found.clear()
+            found.append(each)
+    return [each for each in found if each.boot == boot]

@@ -1,0 +1,59 @@
+"""The file of visits: what a board's clocks showed, each time that a computer looked."""
+
+import dataclasses
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+
+from qea.errors import InputError
+from qea.logbook.sheet import MARK, RowReader, Sheet, contents, open_table
+from qea.tables.dates import DateOrder
+
+_FORMAT = "qea-visits-1"
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    """One timebase of a board at one moment."""
+
+    visit: datetime
+    """When the visit began. Its readings stand or fall together, since one computer's clock took them."""
+    time: datetime
+    """On the computer's clock."""
+    serial: str
+    boot: int
+    next_id: int
+    timebase: str
+    count_s: float
+    delay_s: float
+    """How far apart `time` and `count_s` may have been taken."""
+    clock_error_s: float | None
+    """How far the board's clock was ahead of the computer's, if it was set."""
+    step_s: float | None = None
+    """How far the visit had just moved that clock, if it had."""
+
+
+_COLUMNS = [*(field.name for field in dataclasses.fields(Reading)), "format"]
+
+
+def read_readings(path: Path, date_order: DateOrder | None = None) -> list[Reading]:
+    """In the order in which they were taken. A missing file holds none."""
+    return _open(path, date_order)[1]
+
+
+def add_readings(path: Path, readings: Iterable[Reading], date_order: DateOrder | None = None) -> None:
+    _open(path, date_order)[0].save(path, _COLUMNS, [{**vars(reading), "format": _FORMAT} for reading in readings])
+
+
+def _open(path: Path, date_order: DateOrder | None) -> tuple[Sheet, list[Reading]]:
+    if not (data := contents(path)):
+        return Sheet(), []
+    table, at = open_table(path, _COLUMNS, date_order)
+    if lacking := [name for name in _COLUMNS if name not in at]:
+        raise InputError(f"{path}: the visits lack the column {', '.join(lacking)}; restore the file, or move it away")
+    rows = [row for row in table.rows if row.cells[at["serial"]].startswith(MARK)]
+    if other := sorted({row.cells[at["format"]].lower() for row in rows} - {_FORMAT, ""}):
+        raise InputError(f"{path}: format {other[0]} is newer than this release reads ({_FORMAT}); upgrade qea-bench")
+    decimal = "," if any("," in row.cells[at["delay_s"]] for row in rows) else "."
+    read = RowReader(Reading, dataclasses.replace(table, decimal=decimal), at)
+    return Sheet(data, at, len(table.names), table.delimiter, decimal), [Reading(**read(row)) for row in rows]

@@ -1,19 +1,20 @@
-"""The sonic's bytes one by one, through machine.UART, which every board has. Nothing here allocates."""
+"""The sonic's bytes and when they came, through machine.UART, which every board has. Nothing here allocates."""
 
 import micropython
 from viper import ptr32
 
-from chips import uart_driver
 from chips.board import stopwatch_us
-from chips.valve_pins import mark, write
-from config import BYTE_TIMEOUT_US, HAS_MARKER
-from station.slots import LATENCY, READ_AT, TICKS_MASK, WAS_BUSY
+from chips.uart_driver import fetch
+from config import SIMULATED
+from station.slots import EARLIEST, EMPTY_AT, READ_AT, RECEIVED_SIZE, TICKS_MASK
 
-read = uart_driver.take
+# The longest that a sentence's last byte can have been there before the driver shows it, or a sleep ends for it.
+UNHEARD_US = 0 if SIMULATED else 100
+BYTE_US = 0  # the least time from one byte to the next. With a driver that gathers them, nothing is known of it
 
 
-def start_polling() -> None:
-    """Call this before `read` and `switch_on_byte`, and `stop_polling` before sleeping."""
+def start_polling(arrival: ptr32) -> None:
+    """Call this before `receive`, and `stop_polling` before sleeping."""
 
 
 def stop_polling() -> None:
@@ -21,23 +22,16 @@ def stop_polling() -> None:
 
 
 @micropython.viper
-def switch_on_byte(arrival: ptr32, expect: int, pattern: int) -> int:
-    """Wait for the next byte, and write `pattern` to the valves if it is `expect`. Returns the byte, or -1.
+def receive(arrival: ptr32, wait_us: int, expect: int, pattern: int) -> int:
+    """Put the bytes that have come into `uart_driver.received`, and return their count.
 
-    It then writes READ_AT and LATENCY in `arrival`. It clears WAS_BUSY if it had to wait.
+    It writes EARLIEST, READ_AT and EMPTY_AT in `arrival`. A chip's own version may wait up to `wait_us` for a byte. If
+    that is `expect`, it may also raise the marker, write `pattern` to the valves and set SWITCHED.
     """
-    started = int(stopwatch_us())
-    byte = int(read())
-    while byte < 0:
-        arrival[WAS_BUSY] = 0
-        if (int(stopwatch_us()) - started) & TICKS_MASK >= BYTE_TIMEOUT_US:
-            return -1
-        byte = int(read())
-    if byte == expect:
-        if HAS_MARKER:
-            mark(1)
-        read_at = int(stopwatch_us())
-        write(pattern)
-        arrival[LATENCY] = (int(stopwatch_us()) - read_at) & TICKS_MASK
-        arrival[READ_AT] = read_at
-    return byte
+    looked = int(stopwatch_us())
+    count = int(fetch())
+    arrival[READ_AT] = int(stopwatch_us())
+    arrival[EARLIEST] = arrival[EMPTY_AT]
+    if count < RECEIVED_SIZE:
+        arrival[EMPTY_AT] = (looked - int(UNHEARD_US)) & TICKS_MASK
+    return count

@@ -37,16 +37,20 @@ def seal(frame: ptr8, first: int, end: int, crc: int) -> None:
     put(frame, end, end + 3, crc)
 
 
+@micropython.viper
+def _put_groups(frame: ptr8, content: ptr8, groups: int) -> None:
+    """Write each three bytes of `content` as four data bytes, after the frame's first two."""
+    for group in range(groups):
+        at = 3 * group
+        put(frame, 2 + 4 * group, 6 + 4 * group, content[at] << 16 | content[at + 1] << 8 | content[at + 2])
+
+
 def encode_control(kind: int, content: bytes) -> bytearray:
     groups = (len(content) + 2) // 3
-    content += b"\0\0"
     frame = bytearray(5 + 4 * groups)
     frame[0] = CONTROL | kind
     frame[1] = DATA | groups
-    for group in range(groups):
-        at = 3 * group
-        value = content[at] << 16 | content[at + 1] << 8 | content[at + 2]
-        put(ptr8(frame), 2 + 4 * group, 6 + 4 * group, value)
+    _put_groups(ptr8(frame), ptr8(content + b"\0\0"), groups)
     seal(ptr8(frame), 0, len(frame) - 3, CRC_CONTROL_START)
     return frame
 

@@ -87,6 +87,11 @@ def dropped() -> int:
     return _link_words[_DROPPED]
 
 
+def request_is_ending() -> bool:
+    """Whether the next byte may complete a request, which is then acted on at once."""
+    return _link_words[_SIZE] > _COUNTED and _link_words[_HAVE] + 1 == _link_words[_SIZE]
+
+
 def step(timeout_ms: int) -> None:
     """Wait for the host's bytes, act on them, and send what is due. The heap must be locked."""
     if _link_words[_MAY_BE_OPEN]:

@@ -8,21 +8,23 @@ from config import DELAY_US, HAS_ENABLE, WAKE_US, WIRE_US
 from link import lease, receiver, replies
 from method.statistics import sample_count
 from qea.protocol.field import BENCH_LINK, BENCH_SONIC, MANUAL, SAMPLING
-from qea.protocol.sonic import FLAGGED, GOOD
+from qea.protocol.sonic import FLAGGED, GOOD, NOTHING
 from qea.protocol.wire import MAX_CONTROL_SIZE
 from station import chores, modes, panel, sampler
 from station.clock import elapsed_ms
-from station.outputs import write_due
-from station.sampler import arrival_words, listen, watch_for_silence
+from station.outputs import loop_writes, write_due
+from station.sampler import arrival_words, listen, until_next_sample_us, watch_for_silence
 from station.slots import LATEST_W, PERIOD, RECEIVING, RESUMING, SILENT
 
 _HOUSEKEEPING_MS = const(500)
-_LONGEST_TASK_US = const(15_000)  # a request, or a garbage collection, on an RP2040
+_LONG_TASK_US = const(15_000)  # acting on a request, or a garbage collection, on an RP2040
+_SHORT_TASK_US = const(1500)  # reading a byte from the host, or writing a few
 _MARGIN_US = const(2500)
 _HOST_WAIT_MS = const(1500)  # the host is served after so long, even if there is never any time to spare
-_ANSWER_BYTES = const(32)  # written in one go
+_ANSWER_BYTES = const(8)  # written in one go
 _REQUEST_BYTES = const(40)  # read in one go
 _MOST_SAMPLES = const(720_000)  # the sums hold no more; a sonic faster than sonic.rate_hz could bring them
+_AGAIN = const(-1)  # in place of an event: this is no time to wait
 
 _housekeeping_at = _spare_time_at = 0
 _lit = False
@@ -31,16 +33,19 @@ _lit = False
 def run() -> None:
     """Sample for ever. The heap must be locked, and the watchdog started."""
     while True:
+        event = _AGAIN
         if modes.mode == BENCH_LINK:
             receiver.step(_HOUSEKEEPING_MS)
         else:
-            _step()
+            event = _step()
         if elapsed_ms(_housekeeping_at) >= _HOUSEKEEPING_MS:
             _housekeeping()
+        elif event != _AGAIN:
+            _wait(event)
 
 
-def _step() -> None:
-    """Take a sentence if one is arriving, end the interval if it is over, and then wait for the next."""
+def _step() -> int:
+    """Take a sentence if one is arriving, and end the interval if it is over. Returns `listen`'s event, or _AGAIN."""
     in_time = modes.left_ms() > 0
     event = listen(in_time, watch_for_silence(1000 * _HOUSEKEEPING_MS))
     whole = event == GOOD or event == FLAGGED
@@ -51,72 +56,98 @@ def _step() -> None:
         # The first sentence beyond the interval is not sampled: it ends the last pulse, and most time follows it.
         if not in_time and (whole or arrival_words[SILENT] or mode == MANUAL):
             heap.unlocked(modes.signal, modes.TIME_UP)
-            return
+            return _AGAIN
         if HAS_ENABLE and mode != MANUAL and panel.enabled() != (mode == SAMPLING):
             heap.unlocked(modes.signal, modes.ENABLE_CHANGED)
-            return
-    if not event or whole or arrival_words[SILENT] or _host_is_overdue():
-        _wait(bool(event))
+            return _AGAIN
+    return event if not event or whole or arrival_words[SILENT] or _host_is_overdue() else _AGAIN
 
 
 def _start_first_interval() -> None:
     modes.recorder.start()
 
 
-def _wait(more_bytes: bool) -> None:
-    """Sleep until there is something to do, unless `more_bytes` may be waiting. Spare time goes to the host."""
+def _wait(event: int) -> None:
+    """Do one piece of other work if there is time for it, and otherwise sleep until there is something to do."""
     global _spare_time_at
-    most_ms = max(1, min(modes.left_ms(), _HOUSEKEEPING_MS)) if arrival_words[SILENT] else _HOUSEKEEPING_MS
-    timeout_us = watch_for_silence(1000 * most_ms)
-    if DELAY_US:
-        timeout_us = min(timeout_us, max(0, write_due() - WAKE_US))
-    if more_bytes:
-        timeout_us = 0
+    just_sampled = event == GOOD or event == FLAGGED
     overdue = _host_is_overdue()
-    if not (overdue or _has_spare_time()):
-        board.sleep(timeout_us, False)
+    long_time = overdue or _has_time(_LONG_TASK_US, just_sampled)
+    if long_time:
+        _spare_time_at = board.now_ms()
+        if heap.needs_collection():
+            heap.unlocked(heap.collect)
+            return
+        if chores.do_one():
+            return
+    short_time = long_time or _has_time(_SHORT_TASK_US, False)
+    # A sample's reply must not cut into an answer, so a bench that listens gets each in one piece.
+    in_one_piece = overdue or modes.mode == BENCH_SONIC
+    if (long_time if in_one_piece else short_time) and replies.waiting() and stdio.writable(0):
+        _write_answer(in_one_piece)
         return
-    _spare_time_at = board.now_ms()
-    if heap.needs_collection():
-        sampler.note_busy()
-        heap.unlocked(heap.collect)
-    elif chores.do_one():
-        sampler.note_busy()
-    elif replies.waiting() and stdio.writable(0):
-        sampler.note_busy()
-        # A sample's reply must not cut into an answer, so a bench that listens gets each in one piece.
-        replies.offer(MAX_CONTROL_SIZE if overdue or modes.mode == BENCH_SONIC else _ANSWER_BYTES)
-    elif board.sleep(min(timeout_us, 20_000) if replies.waiting() else timeout_us, True):
-        _read_request(overdue)
+    timeout_us = _sleep_us()
+    for_host = long_time if receiver.request_is_ending() else short_time
+    if sampler.sleep(timeout_us if event == NOTHING else 0, for_host):  # after any event, more bytes may be waiting
+        _read_request(overdue, just_sampled)
 
 
-def _read_request(overdue: bool) -> None:
+def _sleep_us() -> int:
+    """How long the loop may sleep if no byte comes."""
+    most_ms = max(1, min(modes.left_ms(), _HOUSEKEEPING_MS)) if arrival_words[SILENT] else _HOUSEKEEPING_MS
+    timeout_us = watch_for_silence(20_000 if replies.waiting() and most_ms > 20 else 1000 * most_ms)
+    if DELAY_US:
+        due_us = write_due()
+        if loop_writes:
+            due_us = max(0, due_us - WAKE_US)
+        elif not arrival_words[SILENT] and 0 < until_next_sample_us() - due_us < WIRE_US + _MARGIN_US:
+            due_us = until_next_sample_us()  # a timer's write is only to be noted, which must not hold a sentence up
+        timeout_us = min(timeout_us, due_us)
+    return timeout_us
+
+
+def _write_answer(in_one_piece: bool) -> None:
+    """Write the answer, for as long as the host reads and the spare time lasts."""
+    while replies.offer(MAX_CONTROL_SIZE if in_one_piece else _ANSWER_BYTES):
+        if not (stdio.writable(0) and _has_time(_SHORT_TASK_US, False)):
+            return
+
+
+def _read_request(overdue: bool, just_sampled: bool) -> None:
     """Read a request, which comes a byte at a time, for as long as the spare time lasts."""
     for _ in range(_REQUEST_BYTES):
-        if not ((overdue or _has_spare_time()) and stdio.readable(0)):
+        task_us = _LONG_TASK_US if receiver.request_is_ending() else _SHORT_TASK_US
+        if not ((overdue or _has_time(task_us, just_sampled)) and stdio.readable(0)):
             return
-        sampler.note_busy()
         lease.renew()
         receiver.step(0)
         if modes.mode == BENCH_LINK or replies.waiting():
             return
+        just_sampled = False
 
 
 def _host_is_overdue() -> bool:
     return elapsed_ms(_spare_time_at) > _HOST_WAIT_MS
 
 
-def _has_spare_time() -> bool:
-    """Whether a task that starts now will be over before the next sentence and the next decision."""
-    # A delay puts a second moment into each period at which the board must be free, which may leave less than enough.
-    period_us = arrival_words[PERIOD]
-    longest_us = max(DELAY_US % period_us, period_us - DELAY_US % period_us) if DELAY_US else period_us
-    needed_us = min(_LONGEST_TASK_US + WIRE_US, longest_us - _MARGIN_US)
-    if arrival_words[RECEIVING] or (DELAY_US and write_due() < min(needed_us, _LONGEST_TASK_US)):
+def _has_time(task_us: int, just_sampled: bool) -> bool:
+    """Whether a task that starts now will be over before the next sentence, and before the loop must write the valves.
+
+    Where no period has room for it, a task starts as early as it can, and the sentence waits in the UART's driver.
+    """
+    if arrival_words[RECEIVING]:
         return False
+    period_us = arrival_words[PERIOD]
+    needed_us = task_us + WIRE_US
+    if DELAY_US and loop_writes:  # that cuts each period in two
+        needed_us = min(needed_us, max(DELAY_US % period_us, period_us - DELAY_US % period_us) - _MARGIN_US)
+        if write_due() < min(needed_us, task_us):
+            return False
+    elif task_us == _SHORT_TASK_US:
+        needed_us = min(needed_us, period_us - _MARGIN_US)
     if arrival_words[SILENT]:
         return not arrival_words[RESUMING]  # just after a record was written, a sentence may come at any moment
-    return sampler.until_next_sample_us() >= needed_us
+    return just_sampled or until_next_sample_us() >= needed_us
 
 
 def _housekeeping() -> None:

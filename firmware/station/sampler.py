@@ -1,75 +1,64 @@
-"""From the sonic's bytes to decisions, and the count of periods in which none came. Nothing here allocates."""
+"""From the sonic's bytes to decisions, and to shut valves when none come. Nothing here allocates."""
 
 from array import array
 
 import micropython
 from micropython import const
-from viper import ptr32
+from viper import ptr8, ptr32
 
 from chips import board
 from chips.board import now_us, stopwatch_us
-from chips.sonic_uart import read, start_polling, stop_polling, switch_on_byte
+from chips.sonic_uart import BYTE_US, UNHEARD_US, receive, start_polling, stop_polling
+from chips.uart_driver import received
 from chips.valve_pins import mark, write
-from config import BYTE_TIMEOUT_US, DELAY_US, HAS_COUNTER, HAS_MARKER, SIMULATED, SPIN_US
+from config import BYTE_TIMEOUT_US, DELAY_US, HAS_MARKER, SIMULATED, SPIN_US
 from method import moments
 from method.conditioning import condition
 from method.quantizer import decide
 from method.slots import NEITHER, REST
 from method.statistics import commit, interval_words
 from qea.protocol.field import COUNT_MASK
-from qea.protocol.sonic import (
-    ARMED,
-    BEGUN,
-    COUNTER,
-    DAMAGED,
-    EXPECT,
-    FAULT,
-    GOOD,
-    NOISE,
-    NOTHING,
-    SKIPPED,
-    SLOTS,
-    STATUS,
-    TS,
-    U,
-    V,
-    W,
-)
+from qea.protocol.sonic import ARMED, BEGUN, DAMAGED, EXPECT, FAULT, GOOD, NOISE, NOTHING, SLOTS, STATUS, TS, U, V, W
 from sonic import feed
 from station import outputs
 from station.clock import elapsed_us
-from station.outputs import note_written, schedule, write_due
+from station.gaps import count_gaps, count_sample
+from station.outputs import loop_writes, note_written, schedule, write_due
 from station.slots import (
     ARRIVAL_WORDS,
-    BUSY_SINCE,
     COUNTED_TO,
     DAMAGED_SENTENCES,
+    EARLIEST,
+    EMPTY_AT,
     EVENT_COUNTS,
     GAPS,
-    LATENCY,
+    IN_STEP,
     LATEST_FAULT,
     LATEST_STATUS,
     LATEST_TS,
     LATEST_W,
     LOST,
     NO_SAMPLE,
+    PARSED,
     PERIOD,
     READ_AT,
+    RECEIVED,
     RECEIVING,
-    RECENT_GAPS,
     RESUMING,
     SAMPLED_AT,
     SILENT,
+    SPACING,
+    STARTED_AT,
+    SWITCHED,
     TICKS_MASK,
     UNUSABLE,
     USABLE,
-    WAS_BUSY,
 )
 from station.valves import patterns
 
 _MOST_BYTES = const(256)  # in one call of `listen`, however much noise there is
-_LONGEST_COUNT = const(32)  # periods that a sentence's counter is trusted for; well within the shortest one's range
 _RESYNC_PERIODS = const(5)  # a parser finds its place again within so many periods after bytes were lost
+_WRONG_RATE_PERCENT = const(15)  # 16 Hz is 25% from 20 Hz, and the worst jitter moves the median by 3%
 
 arrival_words = array("i", [0] * ARRIVAL_WORDS)
 _parser_words = array("i", [0] * SLOTS)
@@ -81,60 +70,60 @@ def listen(sampling: bool, most_us: int) -> int:
     """Parse the bytes that have arrived, and stay with a sentence to its end, for up to `most_us`.
 
     While `sampling`, each whole sentence becomes a decision. With no tube, that is made as soon as the wind is known,
-    and the valves are written on the sentence's last byte. With a tube, the decisions that fall due are written.
+    so that the last byte has only to write the valves.
     Returns GOOD, FLAGGED or DAMAGED at a sentence's end, NOISE if more bytes may be waiting, and otherwise NOTHING.
     """
     arrival = ptr32(arrival_words)
     parser = ptr32(_parser_words)
-    entered = heard = int(stopwatch_us())
+    data = ptr8(received)
+    parse = feed
+    byte_us = int(BYTE_US)
+    now = entered = heard = int(stopwatch_us())
     due_us = SPIN_US
-    switched = 0
-    pattern = early_w = early_u = early_v = 0  # a decision made between two bytes, and the wind that it is for
+    pattern = decided_w = decided_u = decided_v = 0  # the decision, and the wind that it is for
     bytes_left = _MOST_BYTES
-    event = NOISE
-    start_polling()
+    event = NOTHING
+    start_polling(arrival)
     while bytes_left:
-        if DELAY_US:
+        if DELAY_US and loop_writes:
             due_us = int(write_due())
-        byte = int(read())
-        now = int(stopwatch_us())
-        if byte < 0:
-            arrival[WAS_BUSY] = 0
-            if (now - heard) & TICKS_MASK >= BYTE_TIMEOUT_US:
-                arrival[RECEIVING] = 0
-            if (now - entered) & TICKS_MASK >= most_us or (arrival[RECEIVING] == 0 and due_us >= SPIN_US):
-                event = NOTHING
+        if arrival[PARSED] == arrival[RECEIVED]:
+            patient = (now - entered) & TICKS_MASK < most_us
+            wait_us = BYTE_TIMEOUT_US if patient and (arrival[RECEIVING] or event == ARMED) else 0
+            expect = parser[EXPECT] if not DELAY_US and event == ARMED and sampling else -1
+            arrival[RECEIVED] = int(receive(arrival, wait_us, expect, pattern))
+            arrival[PARSED] = 0
+            now = arrival[READ_AT]
+            if arrival[RECEIVED] == 0:
+                if (now - heard) & TICKS_MASK >= BYTE_TIMEOUT_US:
+                    arrival[RECEIVING] = 0
+                if patient and (arrival[RECEIVING] or due_us < SPIN_US):
+                    continue
                 break
-            if not DELAY_US and parser[W] and parser[W] != early_w and sampling:
-                pattern = int(_decide(parser))
-                early_w = parser[W]
-                early_u = parser[U]
-                early_v = parser[V]
-            continue
+            heard = now
+        event = int(parse(parser, data[arrival[PARSED]]))
+        arrival[PARSED] += 1
         bytes_left -= 1
-        heard = arrival[READ_AT] = now
-        event = int(feed(parser, byte))
-        if not DELAY_US and event == ARMED and sampling:
-            if parser[W] != early_w or parser[U] != early_u or parser[V] != early_v:
-                pattern = int(_decide(parser))
-            early_w = 0
-            byte = int(switch_on_byte(arrival, parser[EXPECT], pattern))
-            if byte >= 0:
-                event = int(feed(parser, byte))
-                switched = 1 if event == GOOD else 0
         if event == BEGUN:
             arrival[RECEIVING] = 1
-        elif event >= GOOD:
+        elif not DELAY_US and parser[W] and (arrival[RECEIVING] or event >= ARMED) and sampling:
+            if parser[W] != decided_w or parser[U] != decided_u or parser[V] != decided_v:
+                pattern = int(_decide(parser))
+                decided_w = parser[W]
+                decided_u = parser[U]
+                decided_v = parser[V]
+        if event >= GOOD:
             if event != NOISE and sampling:
-                _take_sentence(arrival, parser, event, switched)
+                _take_sentence(arrival, parser, event, pattern)
             count = EVENT_COUNTS + event - GOOD
             arrival[count] = (arrival[count] + 1) & COUNT_MASK
             if event != NOISE:
                 arrival[RECEIVING] = 0
-                break
-        event = NOISE
+                stop_polling()
+                return event
+        arrival[EARLIEST] = (arrival[EARLIEST] + byte_us) & TICKS_MASK
     stop_polling()
-    return event
+    return NOTHING if bytes_left else NOISE
 
 
 @micropython.viper
@@ -147,19 +136,25 @@ def _decide(parser: ptr32) -> int:
 
 
 @micropython.viper
-def _take_sentence(arrival: ptr32, parser: ptr32, event: int, switched: int) -> None:
-    """Act on a sentence that has just ended. `switched` says that the valves already stand at its decision.
+def _take_sentence(arrival: ptr32, parser: ptr32, event: int, pattern: int) -> None:
+    """Act on a sentence that has just ended. With no tube, a good one has been decided, and `pattern` is the result.
 
     A whole one moves the valves or joins the delay queue, and is then added to the interval's statistics and noted in
     `arrival`. A damaged one is counted, and if it came when a sample was due, it ends the pulse before it.
+    Latencies count from the earliest time at which the last byte can have come, so none is understated.
     """
-    if event != DAMAGED and not switched:
+    if SIMULATED:  # an interpreter's bytes come when they are parsed
+        arrival[EARLIEST] = arrival[READ_AT] = int(stopwatch_us())
+    written_at = arrival[READ_AT]
+    if event != DAMAGED and not arrival[SWITCHED]:
         if HAS_MARKER:
             mark(1)
-        pattern = int(_decide(parser))
+        if DELAY_US or event != GOOD:
+            pattern = int(_decide(parser))
         if not DELAY_US:
             write(pattern)
-            arrival[LATENCY] = (int(stopwatch_us()) - arrival[READ_AT]) & TICKS_MASK
+            written_at = int(stopwatch_us())
+    arrival[SWITCHED] = 0
     if HAS_MARKER:
         mark(0)
     time = int(now_us()) if SIMULATED else arrival[READ_AT]
@@ -172,53 +167,34 @@ def _take_sentence(arrival: ptr32, parser: ptr32, event: int, switched: int) -> 
         if not arrival[RESUMING]:  # what came while a record was written is lost, not rejected
             arrival[DAMAGED_SENTENCES] += 1
         if not arrival[SILENT] and since >= period - (period >> 3):
-            schedule(NEITHER, NO_SAMPLE, time)
+            schedule(NEITHER, NO_SAMPLE, time, 0)
         return
 
-    waited = 0
-    if arrival[WAS_BUSY] and not arrival[SILENT] and since > period:
-        # It arrived during other work. It was due a period after the one before, but came no earlier than that work.
-        waited = (time - arrival[BUSY_SINCE]) & TICKS_MASK
-        if waited > since - period:
-            waited = since - period
+    latency_us = (written_at - arrival[EARLIEST]) & TICKS_MASK
+    if latency_us > TICKS_MASK >> 1:  # the bytes came closer together than the station's baud allows
+        latency_us = 0
+    waited = latency_us - (written_at - arrival[READ_AT] & TICKS_MASK) - int(UNHEARD_US)
+    if waited > 0 and since > period and not arrival[SILENT]:
+        # It arrived during other work. It was due a period after the one before, if it can have come so early.
+        waited = waited if waited < since - period else since - period
         time = (time - waited) & TICKS_MASK
+        if DELAY_US:
+            latency_us -= waited
     sample = ptr32(_decided)[0]
     decision = ptr32(_decided)[1]
     interval = ptr32(interval_words)
     commit(interval, sample, decision)
     cause = USABLE if sample else UNUSABLE
     if DELAY_US:
-        schedule(decision, cause, time)
+        schedule(decision, cause, time, latency_us)
     else:
-        note_written(interval, decision, cause, arrival[LATENCY] + waited)
+        note_written(interval, decision, cause, latency_us)
     if sample:
         moments.add(sample, parser[TS], decision)
-
-    _count_gaps(arrival, time)
-    if HAS_COUNTER and parser[COUNTER] and not arrival[RESUMING]:
-        # Arrival times jitter, and a counter does not.
-        if arrival[RECENT_GAPS] < _LONGEST_COUNT and parser[SKIPPED] < _LONGEST_COUNT:
-            gaps = arrival[GAPS] + parser[SKIPPED] - arrival[RECENT_GAPS]
-            arrival[GAPS] = gaps if gaps > 0 else 0
-    arrival[SAMPLED_AT] = arrival[COUNTED_TO] = time
-    arrival[RECENT_GAPS] = arrival[SILENT] = arrival[RESUMING] = 0
+    count_sample(arrival, parser, time)
+    arrival[SILENT] = 0
     arrival[LATEST_W] = sample
     arrival[LATEST_TS] = parser[TS]
-
-
-@micropython.viper
-def _count_gaps(arrival: ptr32, time: int) -> None:
-    """Add each period up to `time` whose sentence is half a period late to GAPS or LOST, and move COUNTED_TO on."""
-    period = arrival[PERIOD]
-    span = (time - arrival[COUNTED_TO]) & TICKS_MASK
-    if span >= period + (period >> 1) and span < TICKS_MASK >> 1:
-        gaps = (span - (period >> 1)) // period
-        count = LOST if arrival[RESUMING] else GAPS
-        arrival[count] = (arrival[count] + gaps) & COUNT_MASK
-        recent = arrival[RECENT_GAPS] + gaps
-        arrival[RECENT_GAPS] = recent if recent < _LONGEST_COUNT else _LONGEST_COUNT
-        # Taking a whole wrap off first keeps the sum a small integer.
-        arrival[COUNTED_TO] = (arrival[COUNTED_TO] - TICKS_MASK - 1 + gaps * period) & TICKS_MASK
 
 
 @micropython.viper
@@ -234,11 +210,11 @@ def watch_for_silence(most_us: int) -> int:
         left = period + (period >> 1) - ((now - arrival[SAMPLED_AT]) & TICKS_MASK)
         if left > 0:
             return left if left < most_us else most_us
-        schedule(REST, NO_SAMPLE, now)
+        schedule(REST, NO_SAMPLE, now, 0)
         arrival[SILENT] = 1
         arrival[LATEST_W] = arrival[LATEST_TS] = 0
-    _count_gaps(arrival, now)
-    if (now - arrival[BUSY_SINCE]) & TICKS_MASK > _RESYNC_PERIODS * period:
+    count_gaps(arrival, now)
+    if (now - arrival[STARTED_AT]) & TICKS_MASK > _RESYNC_PERIODS * period:
         arrival[RESUMING] = 0
     return period if arrival[RESUMING] and period < most_us else most_us
 
@@ -248,11 +224,21 @@ def until_next_sample_us() -> int:
     return arrival_words[PERIOD] - elapsed_us(arrival_words[SAMPLED_AT])
 
 
-def note_busy() -> None:
-    """Call this before other work, so that a sentence which arrives meanwhile is known to have waited."""
-    if not arrival_words[WAS_BUSY]:
-        arrival_words[WAS_BUSY] = 1
-        arrival_words[BUSY_SINCE] = now_us()
+def rate_is_wrong() -> bool:
+    """Whether the sonic sends at another rate than the station's. That shows after some 40 sentences."""
+    period = arrival_words[PERIOD]
+    return abs(arrival_words[SPACING] - period) > period // 100 * _WRONG_RATE_PERCENT
+
+
+@micropython.viper
+def sleep(timeout_us: int, for_host: bool) -> bool:
+    """Do as board.sleep does. A byte would have ended the sleep, so that moves EMPTY_AT on."""
+    began = int(stopwatch_us())
+    host_has_sent = bool(board.sleep(timeout_us, for_host))
+    now = int(stopwatch_us())
+    if (now - began) & TICKS_MASK > int(UNHEARD_US):
+        ptr32(arrival_words)[EMPTY_AT] = (now - int(UNHEARD_US)) & TICKS_MASK
+    return host_has_sent
 
 
 def stop() -> None:
@@ -261,7 +247,7 @@ def stop() -> None:
     while True:
         left_us = 500_000 if resting else until_next_sample_us()
         if left_us <= 0:
-            schedule(REST, NO_SAMPLE, now_us())
+            schedule(REST, NO_SAMPLE, now_us(), 0)
             resting, left_us = 1, 500_000
         due_us = write_due()
         if resting and due_us == outputs.NEVER:
@@ -274,17 +260,19 @@ def stop() -> None:
 
 def start(period_us: int, continuing: bool) -> None:
     """Pass over the sentences that came meanwhile. If an interval is `continuing` from a sample, they count as lost."""
+    outputs.reset()
     for _ in range(1000):  # more than can have come
         if listen(False, 0) == NOTHING:
             break
-    outputs.reset()
     arrival = arrival_words
     arrival[PERIOD] = period_us
     arrival[RESUMING] = continuing and not arrival[SILENT]
-    arrival[BUSY_SINCE] = now_us()
+    arrival[STARTED_AT] = now_us()
     arrival[SILENT] = 1
+    arrival[IN_STEP] = 0
     if not continuing:
-        arrival[COUNTED_TO] = arrival[BUSY_SINCE]
+        arrival[COUNTED_TO] = arrival[STARTED_AT]
+        arrival[SPACING] = period_us
         arrival[LATEST_W] = arrival[LATEST_TS] = 0
 
 

@@ -3,8 +3,12 @@
 from array import array
 
 from chips.valve_pins import pattern, write
+from config import DELAY_US
 from method.slots import DOWN, NEITHER, REST, UP
 from qea.protocol.wire import DOWN_LEVEL, UP_LEVEL, VENT_LEVEL
+
+if DELAY_US:
+    from chips.timed_pins import release
 
 _ALL_SHUT = pattern(False, False, False)
 
@@ -26,6 +30,8 @@ def hold(opened: int) -> None:
     for decision in range(4):
         _assign(decision, opened)
     write(patterns[REST])
+    if DELAY_US:
+        release()
 
 
 def disable() -> None:
@@ -34,7 +40,7 @@ def disable() -> None:
 
 
 def shut() -> None:
-    """Shut every valve until the next decision. It does not allocate, and is safe in a timer's callback."""
+    """Shut every valve until the host's next sample. It does not allocate."""
     write(_ALL_SHUT)
 
 

@@ -3,16 +3,14 @@
 So while a sentence arrives, the UART's interrupt is masked and its FIFO is read directly. Nothing here allocates.
 """
 
-from array import array
-
 import micropython
 from machine import disable_irq, enable_irq
 from micropython import const
-from viper import ptr32
+from viper import ptr8, ptr32
 
-from chips.uart_driver import take
+from chips.uart_driver import fetch, received
 from config import (
-    BYTE_TIMEOUT_US,
+    BAUD,
     DOWN_MASK,
     GPIO_BASE,
     GPIO_OUTPUT,
@@ -24,7 +22,10 @@ from config import (
     UP_MASK,
     VENT_MASK,
 )
-from station.slots import LATENCY, READ_AT, TICKS_MASK, WAS_BUSY
+from station.slots import DRIVER_EMPTY, EARLIEST, EMPTY_AT, READ_AT, RECEIVED_SIZE, SWITCHED, TICKS_MASK
+
+BYTE_US = const(9_700_000 // BAUD)  # ten bits, from a sender that is 3% fast
+UNHEARD_US = const(6 * BYTE_US + 300)  # two more bytes, the idle time, and the waking
 
 # Registers, in words, and their bits (RP2040 datasheet, 4.2.8 and 4.6.5).
 _DATA = const(0)
@@ -36,15 +37,13 @@ _MICROSECONDS = const(10)
 
 _VALVES = const(UP_MASK | DOWN_MASK | VENT_MASK)
 
-_direct = array("i", [0])  # 1 once the bytes that the driver had gathered are used up
-
 
 @micropython.viper
-def start_polling() -> None:
+def start_polling(arrival: ptr32) -> None:
     """Mask the UART's receive interrupts, so that new bytes stay in its FIFO."""
     uart = ptr32(int(UART_BASE) << 2)
     uart[_INTERRUPT_MASK] = (uart[_INTERRUPT_MASK] | _RECEIVE_INTERRUPTS) ^ _RECEIVE_INTERRUPTS
-    ptr32(_direct)[0] = 0
+    arrival[DRIVER_EMPTY] = 0
 
 
 @micropython.viper
@@ -55,44 +54,48 @@ def stop_polling() -> None:
 
 
 @micropython.viper
-def read() -> int:
-    """Return the next byte, or -1: first those that the driver had gathered, and then those in the FIFO."""
-    direct = ptr32(_direct)
-    if direct[0] == 0:
-        byte = int(take())
-        if byte >= 0:
-            return byte
-        direct[0] = 1
-    uart = ptr32(int(UART_BASE) << 2)
-    return -1 if uart[_FLAGS] & _EMPTY else uart[_DATA] & 0xFF
-
-
-@micropython.viper
-def switch_on_byte(arrival: ptr32, expect: int, pattern: int) -> int:
-    """Wait for the next byte with all interrupts off, and toggle the valves to `pattern` if it is `expect`.
-
-    It then writes READ_AT and LATENCY in `arrival`. It clears WAS_BUSY if it had to wait. Returns the byte, or -1.
-    """
+def receive(arrival: ptr32, wait_us: int, expect: int, pattern: int) -> int:
+    """Take the bytes that the driver had gathered, and after those the FIFO's. It waits with all interrupts off."""
     uart = ptr32(int(UART_BASE) << 2)  # viper keeps the first few variables in the processor's registers
     timer = ptr32(int(TIMER_BASE) << 2)
     bank = ptr32(int(GPIO_BASE) << 2)
+    if (arrival[EARLIEST] - arrival[EMPTY_AT]) & TICKS_MASK > BYTE_US:  # else the byte before sets the closer bound
+        arrival[EARLIEST] = arrival[EMPTY_AT]
+    if not arrival[DRIVER_EMPTY]:
+        looked = timer[_MICROSECONDS]
+        count = int(fetch())
+        if count < RECEIVED_SIZE:
+            arrival[DRIVER_EMPTY] = 1
+            arrival[EMPTY_AT] = looked & TICKS_MASK
+        if count:
+            arrival[READ_AT] = timer[_MICROSECONDS] & TICKS_MASK
+            return count
+
+    data = ptr8(received)
     change = (bank[GPIO_OUTPUT] ^ pattern) & _VALVES
-    byte = int(read())
+    count = 0
     interrupts = disable_irq()
-    started = read_at = timer[_MICROSECONDS]
-    if byte < 0:
-        arrival[WAS_BUSY] = 0
-        while uart[_FLAGS] & _EMPTY:
-            read_at = timer[_MICROSECONDS]
-            if read_at - started > BYTE_TIMEOUT_US:
-                enable_irq(interrupts)
-                return -1
+    looked = started = timer[_MICROSECONDS]
+    waited = uart[_FLAGS] & _EMPTY
+    while uart[_FLAGS] & _EMPTY:
+        if timer[_MICROSECONDS] - started >= wait_us:
+            break
+    else:
         byte = uart[_DATA] & 0xFF
-    if byte == expect:
-        if HAS_MARKER:
-            bank[GPIO_TOGGLE] = MARKER_MASK
-        bank[GPIO_TOGGLE] = change
-        arrival[LATENCY] = timer[_MICROSECONDS] - read_at
-        arrival[READ_AT] = read_at & TICKS_MASK
+        if byte == expect:
+            if HAS_MARKER:
+                bank[GPIO_TOGGLE] = MARKER_MASK
+            bank[GPIO_TOGGLE] = change
+            arrival[SWITCHED] = 1
+        looked = timer[_MICROSECONDS]
+        if waited:
+            arrival[EARLIEST] = (looked - 1) & TICKS_MASK
+        data[0] = byte
+        count = 1
+        while not uart[_FLAGS] & _EMPTY and count < RECEIVED_SIZE:
+            data[count] = uart[_DATA]
+            count += 1
+    arrival[EMPTY_AT] = looked & TICKS_MASK
+    arrival[READ_AT] = timer[_MICROSECONDS] & TICKS_MASK
     enable_irq(interrupts)
-    return byte
+    return count

@@ -46,8 +46,8 @@ def test_a_board_that_hears_nothing_is_the_rigs_fault(check, tmp_path, monkeypat
     firmware = broken_firmware(
         tmp_path,
         "station/sampler.py",
-        "event = int(feed(parser, byte))\n        if not",
-        "event = NOISE\n        if not",
+        "event = int(parse(parser, data[arrival[PARSED]]))",
+        "event = NOISE",
     )
     outcome = check("", "--firmware", firmware)
     assert outcome.status == 3 and "answered only 0" in outcome.err

@@ -35,18 +35,18 @@ BUGS = {
         "an interval should end now, but .* only 0",
     ),
     "silence leaves a valve open": Bug(
-        ("station/sampler.py", "        schedule(REST, NO_SAMPLE, now)\n", ""),
+        ("station/sampler.py", "        schedule(REST, NO_SAMPLE, now, 0)\n", ""),
         "silence",
         "the sonic is silent, so no valve should be open",
     ),
     "gaps go unreported": Bug(
-        ("station/sampler.py", "(arrival[count] + gaps)", "arrival[count]"), "records", "missing is 0 and should be"
+        ("station/gaps.py", "(arrival[count] + gaps)", "arrival[count]"), "records", "missing is 0 and should be"
     ),
     "half the delay": Bug(
         (
             "station/outputs.py",
-            "            if age < DELAY_US:",
-            "            age += DELAY_US // 2\n            if age < DELAY_US:",
+            "queue[at + _TIME] = time",
+            "queue[at + _TIME] = (time - DELAY_US // 2) & TICKS_MASK",
         ),
         "timing",
         "63.5 ms too early; .* for the tube's delay",

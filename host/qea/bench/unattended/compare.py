@@ -122,7 +122,7 @@ def led_faults(pin: Pin, model: Prediction, timing: Timing) -> Iterator[Fault]:
     """A board sees to its LED between other things, so that is judged from a second after each change of state."""
     slowest = HOUSEKEEPING_S + SILENCE_PERIODS * timing.period_s + timing.timer_s
     for (start, light), (end, _) in pairwise(model.lights):
-        start += HOUSEKEEPING_S + slowest
+        start, end = start + HOUSEKEEPING_S + slowest, end - timing.early_s
         if light == "unknown" or start >= end:
             continue
         changes = [time for time in pin.times if start < time < end]

@@ -7,8 +7,6 @@ twice the steps in one unit, times a power of ten. So the point and the exponent
 are kept, and the result is rounded once.
 """
 
-from array import array
-
 import micropython
 from micropython import const
 from viper import ptr8, ptr32
@@ -58,7 +56,7 @@ from qea.protocol.sonic import (
     V,
     W,
 )
-from sonics.sentence import accept, begin, reject
+from sonics.sentence import accept, reject
 
 _FRESH = const(0)
 _SKIPPING = const(1)
@@ -82,8 +80,6 @@ _BASE = const(10_000_000)
 _LONGEST = const(250)
 _NAN = const(0x6E616E)  # those three letters
 _INF = const(0x696E66)
-
-_powers_of_ten = array("i", [10**power for power in range(8)])
 
 
 @micropython.viper
@@ -156,10 +152,13 @@ def _store(parser: ptr32, role: int) -> int:
             places -= 7
         if places < 0:
             return 1
-        powers = ptr32(_powers_of_ten)
-        if parser[word + 1] >= powers[places] or parser[word + 2] or parser[word + 3]:
+        divisor = 1
+        while places:
+            divisor *= 10
+            places -= 1
+        if parser[word + 1] >= divisor or parser[word + 2] or parser[word + 3]:
             return 1
-        half_steps = parser[word] // powers[places] + parser[word + 1] * powers[7 - places]
+        half_steps = parser[word] // divisor + parser[word + 1] * (_BASE // divisor)
     steps = (half_steps + 1) >> 1
     bias = W_BIAS if role == W else TS_BIAS if role == TS else UV_BIAS
     if steps < bias:
@@ -189,9 +188,10 @@ def feed(parser: ptr32, byte: int) -> int:
             return NOTHING
         if state == _SKIPPING:
             return NOISE
-        begin(parser)
+        parser[W] = parser[TS] = parser[FAULT] = parser[STATUS] = parser[_FLAG] = parser[LENGTH] = parser[FIELD] = 0
         parser[U] = parser[V] = UV_BIAS  # for a line that has neither
-        parser[_FLAG] = parser[_PRODUCT] = parser[_PRODUCT + 1] = parser[_PRODUCT + 2] = 0
+        parser[FORM] = parser[TAIL] = parser[PLACES] = parser[_EXPONENT] = 0
+        parser[_PRODUCT] = parser[_PRODUCT + 1] = parser[_PRODUCT + 2] = 0
         state = _AFTER_COMMA
     if not is_text or (parser[LENGTH] == _LONGEST and not line_ends):
         return int(_give_up(parser, byte, FAULT_FRAMING))

@@ -1,4 +1,4 @@
-"""Sends each record as a line of text, a piece at a time. docs/records.md describes the line."""
+"""Sends each record as a line of text, a piece at a time. docs/report-line.md describes the line."""
 
 from binascii import crc32, hexlify
 

@@ -11,7 +11,7 @@ from qea.logbook.record import Record
 from qea.logbook.stored import DamagedRecordError, decode_record
 from qea.tables.sources import InputFile, archive_members, expand_paths, open_source
 
-_START = re.compile(r"qea-(?=[0-9a-f]{6})")
+_START = re.compile(r"qea-(?=[0-9a-f]{6,}-[0-9a-f]|[0-9a-f]{20})")
 _BODY = re.compile(r"([0-9a-f]+)-((?:[0-9a-f]{2})+)-([0-9a-f]{8})")
 _DASHES = dict.fromkeys((*range(0x2010, 0x2016), 0x2212), "-")  # as a word processor changes them
 _PUNCTUATION = re.compile(r"\\[rn]|[^0-9a-z-]")
@@ -19,15 +19,18 @@ _LONGEST = 2000  # characters that one line may be spread over
 
 
 def is_report_file(path: Path | str) -> bool:
-    """Whether the file, or any in the archive, folder or glob, holds a whole report line."""
-    return any(data for source in expand_paths([path]) for _, text in _texts(source) for _, _, data in _lines(text))
+    """Whether the file, or any in the archive, folder or glob, holds a report line, whole or not."""
+    try:
+        return any(_START.search(text) for source in expand_paths([path]) for _, text in _texts(source))
+    except InputError:  # whoever reads it as something else will say so
+        return False
 
 
-def read_reports(path: Path | str) -> list[Record]:
-    """The records in a file, archive, folder or glob, each once. A damaged line is left out, with a warning."""
+def read_reports(*paths: Path | str) -> list[Record]:
+    """The records in files, archives, folders or globs, each once. A damaged line is left out, with a warning."""
     records: dict[tuple[str, bytes], Record] = {}
     damaged: list[str] = []
-    for name, text in (each for source in expand_paths([path]) for each in _texts(source)):
+    for name, text in (each for source in expand_paths(paths) for each in _texts(source)):
         for place, serial, data in _lines(text):
             try:
                 if (serial, data) not in records:
@@ -41,7 +44,7 @@ def read_reports(path: Path | str) -> list[Record]:
             f"{damaged[0]}: every report line is cut short or damaged; have the logger keep 300 characters of each"
         )
     if not records:
-        raise InputError(f"{path}: no line holds $QEA-, as a board's reports do; check the logger's baud rate and port")
+        raise InputError(f"{paths[0]}: no line holds $QEA-, as a board's reports do; check the logger's baud rate")
     if damaged:
         warn(
             f"{damaged[0]}: this report line{f' and {len(damaged) - 1} more are' if damaged[1:] else ' is'} damaged, "

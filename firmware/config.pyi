@@ -12,9 +12,11 @@ READ_SIZE: int
 SPIN_US: int  # a decision that is due this soon is waited for awake
 WAKE_US: int  # a sleep ends this long before a decision is due, since it may overrun
 RECORDS_KEPT: int
+NEEDS_CARD: int  # its own flash cannot keep records, so only an SD card may
 
 # Registers, where the chip's own modules use them. Addresses count words, to stay small integers.
 UART_BASE: int
+HOST_UART_BASE: int  # an ESP32's UART 0, which a bridge chip joins to the host
 TIMER_BASE: int
 WATCHDOG_BASE: int
 GPIO_BASE: int

@@ -14,7 +14,7 @@ from qea.station.sonic import BITS_PER_BYTE
 Constant = int | bytes | str
 
 # Full files of records that are kept. Each leaves room for one more, and for two copies of the firmware.
-_SEGMENTS = {"RPI_PICO_W": 26, "RPI_PICO2": 160, "RPI_PICO2_W": 128, "PYBV11": 1}
+_SEGMENTS = {"RPI_PICO_W": 26, "RPI_PICO2": 160, "RPI_PICO2_W": 128}
 _USUAL_SEGMENTS = 62
 _FASTEST_HZ = 100  # the bench plays recordings at their own rate, whatever the station's
 

@@ -80,8 +80,8 @@ def _panels(result: Fluxes, fewest: int) -> list[tuple[str, str]]:
 
 def _series(result: Fluxes, panels: Sequence[tuple[str, str]], *, with_heat: bool) -> Figure:
     shown = [each for each in result.intervals if any(np.isfinite(flux.value) for flux in each.flux.values())]
-    timed = all(each.record.clock_set for each in shown or result.intervals)
-    intervals = [each for each in result.intervals if each.record.clock_set or not timed]
+    timed = all(each.record.dated for each in shown or result.intervals)
+    intervals = [each for each in result.intervals if each.record.dated or not timed]
     middles = [each.record.start + (each.record.end - each.record.start) / 2 for each in intervals]
     x = days(middles) if timed else np.array([each.record.id for each in intervals])
     serials = np.array([each.record.serial for each in intervals])

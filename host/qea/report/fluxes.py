@@ -24,6 +24,7 @@ MAX_ROWS = 48  # of the latest fluxes, on the terminal
 _BY_ALPHA = {choice: f"flux_alpha_{choice.replace('-', '_')}" for choice in CHOICES}
 _SOURCES = {"vent": "three reservoirs", "mean": "the mean concentration"}
 _OF_RECORD = ("id", "serial", "start", "end", "n", "n_up", "n_down", "full_scale", "sigma_w", "bank", "swap")
+_OF_TIME = ("time_source", "time_error_s")
 
 
 def flux_document(result: Fluxes, station: str) -> dict[str, Any]:
@@ -88,7 +89,7 @@ def latest_fluxes(result: Fluxes, most: int) -> tuple[list[str], list[list[str]]
     boards = len(result.by_board()) > 1
     rows = [
         [
-            f"{each.record.start:%Y-%m-%d %H:%M}" if each.record.clock_set else "-",
+            f"{each.record.start:%Y-%m-%d %H:%M}" if each.record.dated else "-",
             *[each.record.serial] * boards,
             str(each.record.id),
             gas,
@@ -187,8 +188,8 @@ def _heat_summary(result: Fluxes) -> dict[str, float]:
 
 
 def _facts(each: IntervalFlux) -> dict[str, Any]:
-    facts = {name: getattr(each.record, name) for name in _OF_RECORD}
-    if not each.record.clock_set:
+    facts = {name: getattr(each.record, name) for name in _OF_RECORD + _OF_TIME}
+    if not each.record.dated:
         facts |= {"start": None, "end": None}
     names = ("alpha", "alpha_source", "correction", "pressure_kpa", "temperature_c")
     return facts | {"coverage": each.record.coverage} | {name: getattr(each, name) for name in names}
@@ -197,6 +198,7 @@ def _facts(each: IntervalFlux) -> dict[str, Any]:
 def _rows(result: Fluxes, each: IntervalFlux) -> Iterator[dict[str, Any]]:
     facts = _cells(_facts(each) | {f"heat_{name}": value for name, value in vars(each.heat).items()})
     first = {name: facts.pop(name) for name in ("start", "end", "id")}
+    dating = {name: facts.pop(name) for name in _OF_TIME}
     for gas, units in result.gases.items():
         flux = each.flux[gas]
         own = {
@@ -213,7 +215,7 @@ def _rows(result: Fluxes, each: IntervalFlux) -> Iterator[dict[str, Any]]:
         }
         own |= {name: flux.by_alpha[choice] for choice, name in _BY_ALPHA.items()}
         row = first | _cells(own) | facts | _cells({"c_vent": flux.c_vent, "c_mean": flux.c_mean})
-        yield row | {"alpha_source": flux.alpha_source}
+        yield row | {"alpha_source": flux.alpha_source} | dating
 
 
 def _cells(values: dict[str, Any]) -> dict[str, str]:

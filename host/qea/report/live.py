@@ -1,7 +1,7 @@
 """A field board's state, for people."""
 
 from qea.logbook.board import FieldBoard, Live
-from qea.report.text import number
+from qea.report.text import counted, number
 
 _TIME = "%Y-%m-%d %H:%M:%S"
 
@@ -11,7 +11,7 @@ def status_rows(board: FieldBoard, live: Live) -> list[tuple[str, str]]:
     ids = f" (ids {live.oldest_id} to {live.next_id - 1})" if stored else ""
     full = "the oldest are being overwritten" if live.oldest_id > 1 else f"room for {board.records_kept}"
     return [
-        ("board", f"{board.serial}, build {board.link.identity.build_id}, start number {live.boot}"),
+        ("board", f"{board.serial}, build {board.link.identity.build_id}, started {counted(live.boot, 'time')} so far"),
         ("records", f"{stored} on the board{ids}; {full}"),
         ("sonic", f"{board.sonic.model}, {board.sonic.rate_hz:g} Hz, {board.sonic.baud} baud"),
         ("now", status_line(live)),

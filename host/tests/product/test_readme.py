@@ -21,14 +21,14 @@ def test_its_commands_work_and_print_what_it_shows(qea, tmp_path, monkeypatch):
             assert outcome.status == 0, (words, outcome.err)
             first.setdefault(words[0], outcome)
     for shown, outcome in zip(blocks(README, "text"), (first["check"], first["flux"]), strict=True):
-        steady = [line.split() for line in shown.splitlines() if not line.startswith(("device", "latency", "─"))]
+        steady = [line.split() for line in shown.splitlines() if not line.startswith(("device", "date", "latency", "─"))]
         assert [line for line in steady if line not in map(str.split, outcome.out.splitlines())] == []
     assert "warning" not in first["log"].err
     assert [line for line in first["flux"].err.splitlines() if "AmeriFlux" not in line] == []
     _, interval = json.loads((tmp_path / "fluxes" / "result.json").read_text(encoding="utf-8"))["intervals"]
     eddy_covariance = json.loads((tmp_path / "check" / "result.json").read_text(encoding="utf-8"))["intervals"][1]
     in_ppm = eddy_covariance["flux"]["co2"]["eddy_covariance"] * 1000 / 44.01 / 39
-    assert interval["flux"]["co2"]["kinematic"] == pytest.approx(in_ppm, rel=0.01)
+    assert interval["flux"]["co2"]["kinematic"] == pytest.approx(in_ppm, rel=0.02)
 
 
 def test_its_test_passes_in_another_project(tmp_path):

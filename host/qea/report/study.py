@@ -68,10 +68,10 @@ def study_facts(study: Study) -> list[tuple[str, str]]:
     """The same for people."""
     census, options, quantizer = study.census, study.options, study.station.quantizer
     facts = [
-        ("Station", study.station.name),
+        ("Station name", study.station.name),
         ("Quantizer", f"threshold {quantizer.threshold:g}, full scale {quantizer.full_scale:g}, {quantizer.diffusion}"),
         ("Samples", f"{census.samples:,}, and {census.missing:,} missing"),
-        ("Intervals", f"{census.intervals:,} of {census.intervals_read:,} count, {quantizer.interval_s} s each"),
+        ("Intervals", f"{census.intervals:,} used of {census.intervals_read:,} read, {quantizer.interval_s} s each"),
     ]
     if not options.quality_control:
         facts.append(("Quality control", "off"))

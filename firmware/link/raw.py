@@ -7,7 +7,8 @@ import micropython
 from micropython import const
 from viper import ptr8, ptr32
 
-from chips import board, uart_driver
+from chips import board
+from chips.sonic_baud import set_baud
 from config import BAUD, SIMULATED
 from qea.protocol.field import DISABLED, SAMPLING
 from qea.protocol.raw import RAW_CHUNK, RAW_FORMAT, RAW_GAP, RAW_HEAR, RAW_STOP, RAW_TRY, RAW_TRY_BYTES, RAW_TRY_MS
@@ -63,25 +64,23 @@ def _try(baud: int) -> bool:
     if SIMULATED or not sampler.arrival_words[SILENT] or modes.mode not in (SAMPLING, DISABLED):
         return False
     sampler.stop()
-    length, started = 0, board.now_ms()
+    heard, started = b"", board.now_ms()
     try:
-        _set_baud(baud)
-        while length < RAW_TRY_BYTES and elapsed_ms(started) < RAW_TRY_MS:
+        set_baud(baud)
+        _waiting_bytes()  # which came at the other rate
+        while len(heard) < RAW_TRY_BYTES and elapsed_ms(started) < RAW_TRY_MS:
             board.feed_watchdog()
-            byte = uart_driver.take()
-            if byte < 0:
-                board.sleep(50_000, False)
-            else:
-                _copy[length] = byte
-                length += 1
+            board.pause(20_000)
+            heard += _waiting_bytes()
     finally:
-        _set_baud(BAUD)
-    _state_words[_LENGTH] = length
+        set_baud(BAUD)
+        _waiting_bytes()
+    _copy[: len(heard)] = heard
+    _state_words[_LENGTH] = len(heard)
     return True
 
 
-def _set_baud(baud: int) -> None:
-    board.sonic.init(baudrate=baud, rxbuf=512)
-    for _ in range(_SIZE):  # more than can be left from the other rate
-        if uart_driver.take() < 0:
-            break
+def _waiting_bytes() -> bytes:
+    """At most the driver's 512."""
+    count = board.sonic.any()
+    return (count and board.sonic.read(min(count, 512))) or b""

@@ -1,0 +1,7 @@
+"""A pyboard's UART forgets its buffer's size unless that is given with the baud rate."""
+
+from chips.board import sonic
+
+
+def set_baud(baud: int) -> None:
+    sonic.init(baudrate=baud, rxbuf=512)

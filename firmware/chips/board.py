@@ -6,7 +6,7 @@ import time
 
 import machine
 
-from chips import peripherals
+from chips import peripherals, waking
 from chips.ticks import ticks_ms, ticks_us
 from config import WATCHDOG_MS
 
@@ -27,7 +27,7 @@ _watchdog: machine.WDT
 
 def sleep(timeout_us: int, for_host: bool) -> bool:
     """Sleep until the sonic, or else the host, has sent a byte, and say whether it was the host. No allocation."""
-    for ready in (_with_host if for_host else _sonic_only).ipoll((timeout_us + 999) // 1000):
+    for ready in (_with_host if for_host else _sonic_only).ipoll(waking.after(timeout_us)):
         if ready[0] is not sonic:
             return True
     return False

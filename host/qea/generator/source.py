@@ -22,6 +22,7 @@ from qea.station import Station
 _USUAL_CONSTANTS = {
     "SIMULATED": 0,
     "CAN_COLLECT": 1,
+    "NEEDS_CARD": 0,
     "WINDOW_BYTES": 168,
     "REPLIES_KEPT": 32,
     "READ_SIZE": 16,

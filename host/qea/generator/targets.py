@@ -39,6 +39,7 @@ class Processor:
     """The addresses of the registers that those modules use."""
     timer: int = 0
     watchdog: int = 0
+    host_uart: int = 0
 
 
 def _in_order(first: int, end: int) -> dict[int, int]:
@@ -73,9 +74,9 @@ PROCESSORS: Mapping[Chip, Processor] = {
         timer=0x400B_0000,
         watchdog=0x400D_8000,
     ),
-    "esp32": Processor("xtensawin", _esp32_banks(0x3FF4_4000)),
-    "esp32s3": Processor("xtensawin", _esp32_banks(0x6000_4000)),
-    "esp32c3": Processor("rv32imc", _esp32_banks(0x6000_4000)[:1]),
+    "esp32": Processor("xtensawin", _esp32_banks(0x3FF4_4000), "esp32", host_uart=0x3FF4_0000),
+    "esp32s3": Processor("xtensawin", _esp32_banks(0x6000_4000), "esp32", host_uart=0x6000_0000),
+    "esp32c3": Processor("rv32imc", _esp32_banks(0x6000_4000)[:1], "esp32", host_uart=0x6000_0000),
     "stm32f405": Processor(
         "armv7emsp",
         (
@@ -118,6 +119,7 @@ def choose_target(
         constants |= {f"{name}_PIN": board.pin_name(pin or 0) for name, pin in outputs.items()}
         panel = {key.removeprefix("field."): pin for key, pin in station.pins().items() if key.startswith("field.")}
         constants |= {key.upper(): board.pin_name(pin) for key, pin in panel.items()}
+    constants |= {"NEEDS_CARD": int(board.needs_card), "HOST_UART_BASE": processor.host_uart // 4}
     # Valves that share a bank are written through its registers, and any others through machine.Pin.
     for bank in processor.banks:
         if all(pin is None or pin in bank.bits for pin in outputs.values()):

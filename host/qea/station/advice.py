@@ -13,7 +13,7 @@ FASTEST_BAUD = 115200  # an RP2040 parses a byte in about half the time that one
 
 def advice(station: Station) -> Iterator[str]:
     """A line for each setting outside what the method recommends, or risky on the board."""
-    quantizer, board = station.quantizer, BOARDS[station.board]
+    quantizer = station.quantizer
     low, high = FULL_SCALE
     if not low <= quantizer.full_scale <= high:
         yield f"quantizer.full_scale = {quantizer.full_scale:g} is outside the recommended {low:g} to {high:g}"
@@ -36,7 +36,23 @@ def advice(station: Station) -> Iterator[str]:
         yield 'field.sda_pin and field.scl_pin are unused without field.rtc = "ds3231"'
     if station.sonic.model == "young-81000-binary":
         yield 'sonic.model = "young-81000-binary" is known only as polled output, and the board cannot poll; use ASCII'
+    yield from _board_advice(station)
+
+
+def _board_advice(station: Station) -> Iterator[str]:
+    board, field = BOARDS[station.board], station.field
+    if not board.has_run:
+        yield f"no build for {board.id} has ever been run, even on an emulator; check yours with a probe on its pins"
+    if board.needs_card:
+        yield f"a {board.id} keeps records only on an SD card; without one it is a bench board, unfit for a tower"
+    if board.chip == "rp2350" and field.enable_pin is not None and field.enable_high:
+        yield (
+            f"field.enable_pin = {field.enable_pin} may stay high on a cut wire, as an RP2350's pull-down is too weak "
+            "(erratum E9); fit 8.2 kOhm or less to ground, or set field.enable_high = false"
+        )
     for key, pin in station.pins().items():
+        if pin in board.input_only:
+            yield f"{key} = {pin} has no pull resistor on {board.id}, so a cut wire floats; fit one, or choose another pin"
         if pin in board.strapping:
             effect = (
                 "it may switch during a restart" if is_output(key) else "its level may keep the board from starting"

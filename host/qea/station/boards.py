@@ -35,8 +35,13 @@ class Board:
     taken: Mapping[int, str] = field(default_factory=dict)
     """Pins of the chip that are not free, and what has them."""
     input_only: frozenset[int] = frozenset()
+    """These have no pull resistors either."""
     strapping: frozenset[int] = frozenset()
     """Pins that the chip reads or drives while it starts."""
+    needs_card: bool = False
+    """Its own flash would wear out within a season, and a power cut there can destroy other files."""
+    has_run: bool = True
+    """Whether the tests execute its build. docs/boards.md says on what."""
 
     def pin_name(self, pin: int) -> str:
         """`pin` as the board's own print and the station file spell it."""
@@ -82,12 +87,13 @@ def _esp32(
     wiring: tuple[int, int, int, int],
     strapping: frozenset[int],
     input_only: frozenset[int] = frozenset(),
+    has_run: bool = False,
 ) -> Board:
     """These chips route a UART to any pin."""
     users = {pin: user for user, group in taken.items() for pin in group}
     free = pins.difference(users)
     uarts = {number: UartPins(free, free - input_only, tx) for number, tx in default_tx.items()}
-    return Board(board, title, chip, free, uarts, _wiring(*wiring), users, input_only, strapping)
+    return Board(board, title, chip, free, uarts, _wiring(*wiring), users, input_only, strapping, has_run=has_run)
 
 
 def _wiring(uart: int, rx: int, up: int, down: int) -> dict[str, int]:
@@ -129,6 +135,7 @@ _ROWS = (
         default_tx={1: 10},
         wiring=(1, 1, 3, 4),
         strapping=_pins(2, 8, 9),
+        has_run=True,
     ),
     Board(
         "PYBV11",
@@ -140,6 +147,8 @@ _ROWS = (
         },
         defaults=_wiring(6, 102, 1, 2),
         taken={17: "the user switch"},
+        needs_card=True,
+        has_run=False,
     ),
 )
 

@@ -46,3 +46,7 @@ class C3Device(EmulatedDevice):
         assert chip.run_until(lambda: chip.level(self._up_pin) is not None, 5), chip.usb.read()
         assert chip.run_until(lambda: chip.idle_until > chip.now + 0.008, 5), chip.usb.read()
         self._busy_s = 0.0
+
+    def _settle(self):
+        """It waits for a bench's samples awake, so it cannot be waited for."""
+        self.pico.run_for(0.001)

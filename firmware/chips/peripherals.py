@@ -20,4 +20,4 @@ def loop_back(on: bool) -> bool:
 
 
 def stop_watchdog() -> None:
-    """It is called only if CAN_STOP_WATCHDOG."""
+    """It is called only if CAN_STOP_WATCHDOG. Any other watchdog is fed during maintenance."""

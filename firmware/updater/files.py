@@ -53,6 +53,7 @@ def survey() -> dict[str, object]:
         "mpy": getattr(about, "_mpy", 0),
         "block": space[0],
         "free": space[3] if space[3] <= space[2] else 0,  # littlefs counts some blocks twice, so this can wrap
+        "folder": os.getcwd(),
         "names": names,
         "scripts": {name: _head(name).hex() for name in names if name in ("boot.py", "main.py")},
         "builds": {name: hashes(name) for name in names if name[:4] == "qea-" and len(name) == 20 and _is_folder(name)},

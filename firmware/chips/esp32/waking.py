@@ -19,17 +19,18 @@ def start(sonic: machine.UART) -> None:
 
 def stop() -> None:
     if _sonic:
-        _sonic.irq(None)  # before MicroPython 1.27 the handler's task outlives a soft reset, and then reads freed memory
+        _sonic.irq(
+            None
+        )  # before MicroPython 1.27 the handler's task outlives a soft reset, and then reads freed memory
     _timer.deinit()
 
 
 def after(timeout_us: int) -> int:
-    # A poll counts whole milliseconds, and starts after the timer. Its time must be up when the timer wakes it.
-    timeout_ms = timeout_us // 1000 - 1
-    if timeout_ms <= 0:
+    timeout_ms = timeout_us // 1000
+    if timeout_ms < 2:
         return 0
-    _timer.init(mode=machine.Timer.ONE_SHOT, period=timeout_us, tick_hz=1_000_000, callback=_wake)
-    return timeout_ms
+    _timer.init(mode=machine.Timer.ONE_SHOT, period=timeout_ms, callback=_wake)
+    return timeout_ms - 1  # the poll starts after the timer, and its time must be up when the timer wakes it
 
 
 def _wake(source: object) -> None:

@@ -4,6 +4,9 @@ The folder gets the board's files, their source, manifest.json and, for any Pico
 """
 
 import argparse
+import os
+import shlex
+import subprocess
 from pathlib import Path
 
 from qea.cli.console import show, show_json
@@ -48,7 +51,9 @@ def run(args: argparse.Namespace) -> int:
         ("build id", firmware.build_id),
         ("files", f"{len(firmware.files)} for the board, {size / 1024:.0f} KiB"),
     ]
-    show(table(("", ""), rows, left=2), f"\n{budget}", f"\nWrote {folder}. Install it with `qea flash`.")
+    command = ["qea", "flash", str(args.station), *(["--firmware", str(args.firmware)] if args.firmware else [])]
+    quoted = subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command)
+    show(table(("", ""), rows, left=2), f"\n{budget}", f"\nWrote {folder}. To install this build, run `{quoted}`.")
     if image:
         show(
             f"Or hold BOOTSEL and drag {folder / UF2} (MicroPython {image.version}), which erases the board's records."

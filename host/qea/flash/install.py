@@ -15,6 +15,7 @@ from qea.errors import FirmwareError, InputError, QeaError, RigError, warn
 from qea.flash import running, update
 from qea.flash.choosing import Board, named_board
 from qea.flash.drive import Drive, copy_uf2
+from qea.flash.history import has_passed
 from qea.flash.plan import Plan, plan_update
 from qea.flash.receipt import Receipt, Verification
 from qea.flash.repl import TIMEOUT_S, NoReplError, Step, run_steps
@@ -30,6 +31,7 @@ CHECK_SAMPLES = 200
 INTERRUPTED = 130
 
 _UNFIT = "this board must not go to the field, so do not deploy it"
+_NO_CARD = "it has no SD card, so it is a bench board and keeps no records; for a tower, insert one and flash again"
 _ATTEMPTS = 2  # a watchdog may fire between Ctrl-C and the step that takes it over
 
 
@@ -52,6 +54,8 @@ class FlashOptions:
     """For any one step."""
     unattended: bool = True
     """Also have the board sample on its own, as on a tower."""
+    receipts: Path | None = None
+    """The folder of earlier ones. A board that runs the build is checked unless one shows that it passed."""
 
 
 def flash(
@@ -92,6 +96,7 @@ def flash(
 
 class _Job:
     _claim: Claim
+    _lacks_card = False
 
     def __init__(
         self,
@@ -143,7 +148,7 @@ class _Job:
                 self.note(previous_build_id=identity.build_id, micropython=identity.micropython)
                 require_machine(identity.machine, self._firmware)
                 if identity.build_id == self._firmware.build_id and not self._options.force:
-                    self._leave_alone()
+                    self._keep_build()
                     return
                 if self._options.dry_run:  # listing its files would cost the interval that it is sampling
                     self._note_plan(
@@ -156,12 +161,23 @@ class _Job:
             if not self._options.dry_run:
                 self._verify()
 
-    def _leave_alone(self) -> None:
-        self.note(action="unchanged", plan=("leave the board alone: it already runs this build",))
-        self.note(unattended=skipped("the board already ran this build, and was left alone"))
-        with running.started(self._claim, self._options.timeout_s) as link:
+    def _keep_build(self) -> None:
+        """The board already runs the build, but that is no proof that the build has ever passed there."""
+        options = self._options
+        self.note(action="unchanged")
+        with running.started(self._claim, options.timeout_s) as link:
             board = FieldBoard(link)
-            self.note(serial_number=self.receipt.serial_number or board.serial, clock_set=board.live().clock_set)
+            serial_number = self.receipt.serial_number or board.serial
+            self.note(serial_number=serial_number, clock_set=board.live().clock_set)
+        thorough = {"unattended": options.unattended, "valves_moved": options.move_valves}
+        if options.receipts and has_passed(options.receipts, serial_number, self._firmware.build_id, **thorough):
+            self.note(plan=("leave the board alone: it already runs this build, and has passed the check",))
+            self.note(unattended=skipped("the board already ran this build, and was left alone"))
+            return
+        keep = "keep the build, which it already runs; but no receipt shows that it passed this check"
+        self.note(plan=(keep, "set the clock", f"{self._check_plan()}, which ends the running interval"))
+        if not options.dry_run:
+            self._verify(restarting=False)
 
     def _update(self, was_running: bool) -> None:
         """The board is restarted however this ends, and runs the old build unless the switch was reached."""
@@ -191,11 +207,14 @@ class _Job:
         except BaseException:
             self._give_back(was_running)
             raise
+        if self._lacks_card:
+            warn(f"{self.receipt.device}: {_NO_CARD}")
         for name, backup in plan.backups.items():
             warn(f"{self.receipt.device}: the board's earlier {name} is kept there as {backup}")
 
     def _install(self, plan: Plan) -> None:
-        advice = "the board keeps what it ran before; check the cable, and flash again"
+        state = "keeps what it ran before" if plan.keeps_old else "may have no firmware now"
+        advice = f"the board {state}; check the cable, and flash again"
         try:
             self._begin("copying")
             update.prepare(lambda steps, resume: self._run(steps, resume, self._progress), plan)
@@ -218,6 +237,7 @@ class _Job:
         serial_number = self.receipt.serial_number or survey.unique_id
         self.note(serial_number=serial_number, previous_build_id=survey.build_id, micropython=survey.micropython)
         require_fit(survey, self._firmware)
+        self._lacks_card = survey.lacks_card
         plan = plan_update(survey, self._firmware)
         confirmation = [f"replace {name}, which is somebody else's (--replace-scripts)" for name in plan.strangers]
         self._note_plan(*confirmation, *plan.summary)
@@ -232,9 +252,9 @@ class _Job:
                 with running.started(self._claim, self._options.timeout_s):
                     pass
 
-    def _verify(self) -> None:
+    def _verify(self, restarting: bool = True) -> None:
         firmware, options = self._firmware, self._options
-        self._begin("restarting")
+        self._begin("restarting" if restarting else "connecting")
         with running.started(self._claim, options.timeout_s) as link:
             self.note(micropython=link.identity.micropython)
             if link.identity.build_id != firmware.build_id:
@@ -262,10 +282,12 @@ class _Job:
         return run_steps(port.url, steps, resume=resume, timeout_s=self._options.timeout_s, progress=progress)
 
     def _note_plan(self, *lines: str) -> None:
+        self.note(plan=(*lines, "restart, confirm the build id and set the clock", self._check_plan()))
+
+    def _check_plan(self) -> str:
         valves = "moving" if self._options.move_valves else "held shut"
         check = f"check {self._options.samples} samples with the valves {valves}"
-        check += ", and then have it sample on its own" * self._options.unattended
-        self.note(plan=(*lines, "restart, confirm the build id and set the clock", check))
+        return check + ", and then have it sample on its own" * self._options.unattended
 
     def _get_confirmation(self, risk: str, remedy: str) -> None:
         if not (self._confirm and self._confirm(f"{self.receipt.device}: {risk}")):

@@ -1,6 +1,7 @@
 """The steps that take a board from what it holds to a build. Cut after any of them, it boots the old or the new.
 
 Everything is first written into the new build's folder, which nothing uses yet. One rename, of boot.py, then switches.
+The exception is a pyboard without an SD card, which has room for one build only.
 """
 
 import base64
@@ -22,6 +23,8 @@ _WINDOW_BITS = 13
 _SPARE_BLOCKS = 8  # for the folder itself, and for the next records
 _HEAD_SIZE = 4096  # of a script, as far as the survey reads it
 _SCRIPTS = ("main.py", "boot.py")
+_USUAL_MAIN = [b"import", b"app", b"app.main()"]
+_AS_SOLD = (b"", b"import machine", b"import pyb", b"pyb.country('US')")  # a new pyboard's (ports/stm32/factoryreset.c)
 
 
 @dataclass(frozen=True)
@@ -38,21 +41,25 @@ class Plan:
     """The name under which each script that differs from this project's is kept."""
     summary: tuple[str, ...]
     """The plan for people."""
+    keeps_old: bool = True
+    """Whether the board can still run its old build until the switch."""
 
 
 def plan_update(survey: Survey, firmware: Firmware) -> Plan:
     folder = firmware.folder
     live = FOLDER_PREFIX + survey.build_id if survey.build_id else None
+    live_goes_first = survey.lacks_card and live != folder
     stale = [name for name in sorted(survey.builds) if name != folder]
     # Which folder an unknown boot.py uses cannot be told, so then they all stay until the switch.
-    early = [name for name in stale if live and name != live]
+    early = [name for name in stale if live_goes_first or (live and name != live)]
 
     scripts = [name for name in _SCRIPTS if survey.scripts.get(name) != firmware.files[name]]
     wanted, moves = _contents(firmware, scripts)
     expected = {name: Stored(hashlib.sha256(content).hexdigest(), len(content)) for name, content in wanted.items()}
     present = survey.builds.get(folder, {})
     missing = [name for name in wanted if present.get(name) != expected[name]]
-    reused = [name for name in missing if survey.builds.get(live or "", {}).get(name) == expected[name]]
+    reusable = {} if live_goes_first else survey.builds.get(live or "", {})
+    reused = [name for name in missing if reusable.get(name) == expected[name]]
     sent = {name: wanted[name] for name in missing if name not in reused}
     edited = [name for name in scripts if name in survey.scripts and not _same_but_for_settings(survey, firmware, name)]
     backups = {name: _free_name(name, survey) for name in edited}
@@ -67,6 +74,7 @@ def plan_update(survey: Survey, firmware: Firmware) -> Plan:
     kept = [name for name in survey.names if name not in (*survey.builds, *_SCRIPTS)]
     leftovers = [*stale, *(f"{folder}/{name}" for name in sorted(present) if name not in wanted)]
     summary = [
+        f"first remove {live}, for lack of room" * (live in early),
         f"send {len(sent)} files ({sum(map(len, sent.values())):,} bytes) to {folder}" * bool(sent),
         f"copy {len(reused)} unchanged files from {live}" * bool(reused),
         *(f"keep {name} as {backup}" for name, backup in backups.items()),
@@ -76,7 +84,8 @@ def plan_update(survey: Survey, firmware: Firmware) -> Plan:
         f"leave {', '.join(kept)} untouched" * bool(kept),
     ]
     strangers = tuple(name for name in edited if _is_third_party(survey, name))
-    return Plan(folder, tuple(prepare), expected, tuple(switch), strangers, backups, tuple(filter(None, summary)))
+    lines = tuple(filter(None, summary))
+    return Plan(folder, tuple(prepare), expected, tuple(switch), strangers, backups, lines, live not in early)
 
 
 def _contents(firmware: Firmware, scripts: list[str]) -> tuple[dict[str, bytes], list[tuple[str, str]]]:
@@ -118,12 +127,12 @@ def _same_but_for_settings(survey: Survey, firmware: Firmware, name: str) -> boo
 
 
 def _is_third_party(survey: Survey, name: str) -> bool:
-    """Another release's boot.py is not, and nor is a script of comments alone, such as boards are sold with."""
-    if name == "boot.py" and survey.build_id:
-        return False
+    """Another release's script is not, and nor is a script that does nothing, such as boards are sold with."""
     head = survey.scripts[name]
-    code = [line for line in head.splitlines() if line.strip() and not line.lstrip().startswith(b"#")]
-    return bool(code) or len(head) >= _HEAD_SIZE
+    if survey.build_id and (name == "boot.py" or head.split() == _USUAL_MAIN):
+        return False
+    code = [line.partition(b"#")[0].strip() for line in head.splitlines()]
+    return any(line not in _AS_SOLD for line in code) or len(head) >= _HEAD_SIZE
 
 
 def _free_name(name: str, survey: Survey) -> str:

@@ -9,6 +9,7 @@ from qea.errors import InputError, RigError
 from qea.generator.firmware import FOLDER_PREFIX, Firmware
 from qea.generator.images import OLDEST_VERSION, SITE
 from qea.generator.syntax import parse_bytes
+from qea.station.boards import BOARDS
 
 # The start of sys.implementation._machine, which running firmware tells without being stopped.
 _NAMES = {
@@ -45,6 +46,8 @@ class Survey:
     """The start of boot.py and of main.py, where they exist."""
     builds: Mapping[str, Mapping[str, Stored]]
     """The files of each build's folder."""
+    folder: str = "/"
+    """Where the board starts, and so where all of that is."""
 
     @classmethod
     def decode(cls, answer: Any) -> Self:
@@ -63,6 +66,7 @@ class Survey:
                     for folder, files in answer["builds"].items()
                     if re.fullmatch(f"{FOLDER_PREFIX}[0-9a-f]+", folder)
                 },
+                folder=str(answer.get("folder", "/")),
             )
         except (AttributeError, KeyError, TypeError, ValueError):
             raise RigError("the board's list of files came back damaged; check the cable") from None
@@ -70,6 +74,11 @@ class Survey:
     @property
     def micropython(self) -> str:
         return ".".join(map(str, self.version))
+
+    @property
+    def lacks_card(self) -> bool:
+        """Whether it needs an SD card to keep records, and has started from its own flash instead."""
+        return self.board in BOARDS and BOARDS[self.board].needs_card and not self.folder.startswith("/sd")
 
     @property
     def build_id(self) -> str | None:

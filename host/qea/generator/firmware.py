@@ -1,7 +1,7 @@
 """A station's firmware as the files that its board holds.
 
     boot.py                shuts the valves, and puts its own build's folder on sys.path
-    main.py                the same in every build
+    main.py                the same in each of a board's builds
     qea-ID/*.mpy           the build whose id is ID
     qea-ID/station.toml    the settings that it was made from, for whoever has lost the station file
 

@@ -52,7 +52,7 @@ def _board_advice(station: Station) -> Iterator[str]:
         )
     for key, pin in station.pins().items():
         if pin in board.input_only:
-            yield f"{key} = {pin} has no pull resistor on {board.id}, so a cut wire floats; fit one, or choose another pin"
+            yield f"{key} = {pin} has no pull resistor on {board.id}, so a cut wire floats; fit one"
         if pin in board.strapping:
             effect = (
                 "it may switch during a restart" if is_output(key) else "its level may keep the board from starting"

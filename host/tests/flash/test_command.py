@@ -201,6 +201,22 @@ def test_a_board_that_decides_wrongly_fails(qea, plug, monkeypatch):
     outcome = qea("flash", "old.toml", "--json")
     assert (outcome.status, outcome.json["verdict"]) == (1, "fail")
     assert outcome.json["boards"][0]["check"]["mismatches"] > 0
+    again = qea("flash", "old.toml", "--no-unattended")
+    assert (again.status, again.out, board.resets) == (1, "", 1)
+    assert "must not go to the field" in again.err
+
+
+def test_a_board_that_runs_the_build_is_checked_unless_a_receipt_shows_that_it_passed_as_much(qea, plug):
+    board, briefly = plug(built().files), ("old.toml", "--samples", 10, "--no-unattended")
+    Path("shelf").mkdir()
+    for name, text in {"cut": '{"serial', "list": "[1]", "other": '{"serial_number": null}'}.items():
+        Path("shelf", f"{name}.json").write_text(text)
+    assert "no receipt shows that it passed" in qea("flash", *briefly, "--dry-run").out
+    options = [(), (), ("--move-valves",), (), ("--out", "shelf")]
+    labels = [qea("flash", *briefly, *more).out.split("  ")[0] for more in options]
+    assert labels == ["PASS", "UP TO DATE", "PASS", "UP TO DATE", "PASS"]
+    assert "no receipt shows that it passed" in qea("flash", "old.toml", "--dry-run").out
+    assert (board.chip.writes(), board.resets, {each["action"] for each in receipts()}) == ([], 0, {"unchanged"})
 
 
 def test_a_busy_port_says_what_to_do(qea, plug):

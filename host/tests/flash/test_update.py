@@ -100,6 +100,8 @@ def test_a_board_without_room_for_both_builds_is_refused_untouched(chip):
     ("scripts", "strangers", "backups"),
     [
         ({"main.py": b"# main.py -- put your code here!\r\n\r\n"}, (), {"main.py": "main.py.old"}),
+        ({"boot.py": b"# boot.py\r\nimport machine\r\nimport pyb\r\n#pyb.main()"}, (), {"boot.py": "boot.py.old"}),
+        ({"boot.py": b"import pyb\npyb.main('a.py')"}, ("boot.py",), {"boot.py": "boot.py.old"}),
         ({"main.py": b"blink()", "main.py.old": b"older"}, ("main.py",), {"main.py": "main.py.old2"}),
         ({"main.py": b"# licence\n" * 500 + b"blink()"}, ("main.py",), {"main.py": "main.py.old"}),
         ({"boot.py": b"BUILD_ID = const(b'\\x')\n\xff"}, ("boot.py",), {"boot.py": "boot.py.old"}),

@@ -1,6 +1,6 @@
 """An update against a running watchdog: the real mpremote, and stock MicroPython on the emulated Pico.
 
-The builds have the project's boot.py and main.py, but two tiny modules: a whole build takes the emulator long to start.
+The builds have the project's boot.py and main.py, but few and tiny modules: a whole build takes the emulator long to start.
 """
 
 import os
@@ -24,8 +24,9 @@ from support.stand_in import built
 pytestmark = [pytest.mark.fault(11), pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")]
 
 RECORDS = {"records/00000001.v1": b"wind" * 100}
-APP = b"""import machine, time, name
+APP = b"""import machine, time, name, station_maintenance
 def main():
+ station_maintenance.cancel()
  dog = machine.WDT(timeout=2000)
  while True:
   dog.feed(); print(name.NAME); time.sleep(1)
@@ -35,7 +36,8 @@ def main():
 def tiny(name, threshold):
     whole = built(threshold)
     modules = {f"{whole.folder}/app.py": APP, f"{whole.folder}/name.py": f"NAME = '<{name}>'".encode()}
-    return replace(whole, files={script: whole.files[script] for script in ("boot.py", "main.py")} | modules)
+    for_boot = [f"{whole.folder}/{name}.mpy" for name in ("station_maintenance", "chips_peripherals")]
+    return replace(whole, files={path: whole.files[path] for path in ("boot.py", "main.py", *for_boot)} | modules)
 
 
 def speaker(pico):

@@ -1,9 +1,12 @@
 import ast
 import hashlib
 import json
+import re
+import shlex
 import struct
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from littlefs import LittleFS, UserContext
@@ -11,10 +14,12 @@ from littlefs import LittleFS, UserContext
 from qea.generator.firmware import build_firmware
 from qea.generator.targets import PROCESSORS, board_source
 from qea.station import Station
+from qea.station.advice import advice
 from qea.station.boards import BOARDS
 from support.bench import broken_firmware, station
 from support.emulator import VERSIONS, image_path
 from support.images import ABSOLUTE, LAYOUTS, START, made_up_image
+from support.manual import ROOT
 
 # py/persistentcode.h
 ARCHITECTURES = {"rp2040": 4, "rp2350": 5, "stm32f405": 7, "esp32": 10, "esp32s3": 10, "esp32c3": 11}
@@ -110,7 +115,7 @@ def test_a_new_build_replaces_the_old_one_and_nothing_else(build, tmp_path):
     (tmp_path / "stock.uf2").write_bytes(made_up_image("RPI_PICO"))
     old = build("", "--image", tmp_path / "stock.uf2", "--json").json
     (tmp_path / "out" / "source" / "notes.txt").write_text("mine")
-    new = build('board = "PYBV11"', "--json").json
+    new = build('board = "ESP32_GENERIC"', "--json").json
     assert new["build_id"] != old["build_id"]
     assert set(contents(tmp_path / "out")) == {*new["files"], "manifest.json", "source/notes.txt"}
     assert new["files"]["board/main.py"] == old["files"]["board/main.py"]
@@ -136,6 +141,42 @@ def test_a_setting_outside_the_recommended_range_is_built_with_a_warning(build):
     outcome = build('board = "PYBV11"\nquantizer.full_scale = 3.0')
     assert outcome.status == 0
     assert "quantizer.full_scale = 3 is outside the recommended 4 to 5" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("text", "warnings"),
+    [
+        ('board = "RPI_PICO_W"\nfield.enable_pin = 9', []),
+        ('board = "ESP32_GENERIC_C3"', []),
+        ('board = "ESP32_GENERIC_S3"', ["has ever been run"]),
+        (
+            'board = "ESP32_GENERIC"\nfield.enable_pin = 34',
+            ["has ever been run", "enable_pin = 34 has no pull resistor"],
+        ),
+        ('board = "PYBV11"', ["has ever been run", "only on an SD card; without one it is a bench board"]),
+        ('board = "RPI_PICO2"\nfield.enable_pin = 9', ["erratum E9"]),
+        ('board = "RPI_PICO2_W"\nfield.enable_pin = 9\nfield.enable_high = false', []),
+    ],
+)
+def test_what_a_board_cannot_promise_is_said(text, warnings):
+    lines = list(advice(Station.model_validate(tomllib.loads(text))))
+    assert len(lines) == len(warnings) and all(map(str.__contains__, lines, warnings))
+
+
+def test_the_manual_says_of_the_same_boards_that_they_were_never_run():
+    table = (ROOT / "docs" / "boards.md").read_text(encoding="utf-8").partition("## Wiring")[0]
+    rows = dict(re.findall(r"^\| `([A-Z0-9_]+)` (.*)", table, re.MULTILINE))
+    assert {name: "**not run**" not in row for name, row in rows.items()} == {
+        name: board.has_run for name, board in BOARDS.items()
+    }
+
+
+def test_the_build_names_the_command_that_installs_it(qea, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my tower.toml").write_text('board = "PYBV11"')
+    outcome = qea("build", "my tower.toml", "--out", "build")
+    assert shlex.split(outcome.out.split("`")[-2]) == ["qea", "flash", "my tower.toml"]
+    assert "bench board" in outcome.err
 
 
 def test_a_bad_station_writes_nothing(build, tmp_path):

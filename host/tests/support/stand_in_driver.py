@@ -72,7 +72,7 @@ while line := sys.stdin.readline():
     if not int(line):
         os.umount("/")
         os.mount(vfs.VfsLfs2(flash, progsize=256), "/")
-        names, System.path, Machine.resetting = {}, [""], False
+        names, System.path, Machine.resetting = {"real_sys": sys}, [""], False
     try:
         exec(sys.stdin.read(int(line)), names)
         print("\x04", end="")

@@ -45,6 +45,7 @@ class C3Device(EmulatedDevice):
         chip = self.pico
         assert chip.run_until(lambda: chip.level(self._up_pin) is not None, 5), chip.usb.read()
         assert chip.run_until(lambda: chip.idle_until > chip.now + 0.008, 5), chip.usb.read()
+        chip.usb.read()  # what the ROM has printed
         self._busy_s = 0.0
 
     def _settle(self):

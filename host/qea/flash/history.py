@@ -1,0 +1,31 @@
+"""What earlier receipts say of a board. A board cannot tell by itself whether its build has passed the check."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from qea.errors import InputError
+from qea.files import read_text
+
+
+def has_passed(folder: Path, serial_number: str, build_id: str, *, unattended: bool, valves_moved: bool) -> bool:
+    """Whether the board's latest installation or check passed this build, in a check at least as thorough."""
+    latest = max(_attempts(folder, serial_number), key=lambda attempt: attempt[0], default=(None, {}))[1]
+    match latest:
+        case {"verdict": "pass", "build_id": str(build), "check": {"valves_moved": moved}} if build == build_id:
+            ran_alone = (latest.get("unattended") or {}).get("verdict") == "pass"
+            return (ran_alone or not unattended) and (bool(moved) or not valves_moved)
+    return False
+
+
+def _attempts(folder: Path, serial_number: str) -> Iterator[tuple[tuple[str, int], dict[str, Any]]]:
+    """The receipts of all that has changed or judged the board, each with a key that puts them in order of time."""
+    for path in folder.glob("*.json"):
+        with suppress(InputError, OSError, ValueError):  # the folder may hold anything
+            match receipt := json.loads(read_text(path)):
+                case {"serial_number": str(serial), "time": str(time), "action": action, "verdict": verdict}:
+                    counts = action in ("installed", "uf2") or receipt.get("check") or verdict == "fail"
+                    if counts and serial.lower() == serial_number.lower():
+                        yield (time, path.stat().st_mtime_ns), receipt

@@ -5,11 +5,12 @@ from viper import ptr32
 
 from chips.board import stopwatch_us
 from chips.uart_driver import fetch
+from chips.waking import WAKING_US
 from config import SIMULATED
 from station.slots import EARLIEST, EMPTY_AT, READ_AT, RECEIVED_SIZE, TICKS_MASK
 
 # The longest that a sentence's last byte can have been there before the driver shows it, or a sleep ends for it.
-UNHEARD_US = 0 if SIMULATED else 100
+UNHEARD_US = 0 if SIMULATED else WAKING_US
 BYTE_US = 0  # the least time from one byte to the next. With a driver that gathers them, nothing is known of it
 
 

@@ -22,6 +22,12 @@ def counts_for_the_boards_page(request):
 
 
 @pytest.fixture
+def dut(qea_dut):
+    """This suite's, whichever other plugin has a fixture of that name."""
+    return qea_dut
+
+
+@pytest.fixture
 def quick(dut):
     """Whether the board keeps up with real time. An emulator does not, and gets shorter runs."""
     return dut.hardware or dut.device.clock == "host"

@@ -16,7 +16,7 @@ def interval(dut, w):
 
 
 def test_the_bundled_recording(dut, quick):
-    result = dut.check(samples=None if quick else 150)
+    result = dut.check(samples=None if quick else 150, via="usb")
     assert result.samples == (36000 if quick else 150)
     assert sum(part.n_up for part in result.intervals) > 0 < sum(part.n_down for part in result.intervals)
 
@@ -46,7 +46,7 @@ def test_extreme_wind(dut, quick):
     top, count = dut.station.sonic.max_w, 2000 if quick else 12
     calm = replace(interval(dut, np.zeros(4)), fresh=True)
     extremes = [replace(interval(dut, wind(top, count)), source=name) for name, wind in EXTREMES.items()]
-    result = dut.check([part for extreme in extremes for part in (calm, extreme)])
+    result = dut.check([part for extreme in extremes for part in (calm, extreme)], via="usb")
     found = {part.source: part for part in result.intervals}
     assert found["nothing but gaps"].missing == count
     assert found["beyond the rails"].missing >= count // 2

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
 
 from qea.bench.compare import ASPECTS, Flux, Mismatch, differences, first_mismatch, fluxes, wrong_samples
 from qea.bench.feed import Feed
-from qea.bench.feeding import Via, open_feed
+from qea.bench.feeding import Via, feed_on, latency_clock, usual_via
+from qea.bench.own_word import disagreements
+from qea.bench.sonic_feed import SonicFeed
 from qea.bench.timing import MAX_LATENCY_US, Latency, LatencyTally
 from qea.bench.trace import Trace
 from qea.bench.unattended.phase import check_unattended
 from qea.bench.unattended.result import LEFT_OUT, UnattendedResult
 from qea.bench.verdict import Judged
 from qea.devices.base import Clock, Device
+from qea.devices.link import Link
 from qea.errors import InputError
+from qea.logbook.board import FieldBoard
 from qea.method import Reference
 from qea.progress import Progress, silent
 from qea.recordings import Recording
@@ -27,6 +31,16 @@ class DeviceInfo:
     micropython: str | None = None
     machine: str | None = None
     build_id: str | None = None
+    serial_number: str | None = None
+    probe: str | None = None
+    """The name of the probe that watched its pins."""
+
+
+def device_info(link: Link) -> DeviceInfo:
+    device, identity = link.device, link.identity
+    serial_number = FieldBoard(link).serial if device.clock == "board" else None
+    probe = device.probe.device.name if device.probe else None
+    return DeviceInfo(device.name, identity.micropython, identity.machine, identity.build_id, serial_number, probe)
 
 
 @dataclass(frozen=True)
@@ -68,6 +82,15 @@ class CheckResult(Judged):
     intervals: tuple[IntervalResult, ...]
     unattended: UnattendedResult = LEFT_OUT
     """The fields above describe the recording only, but for the one entry `unattended` of `checks`."""
+    disagreements: tuple[str, ...] = ()
+    """Where the board's own word is not what the probe saw."""
+    time: datetime | None = None
+    """When the check began, in UTC."""
+
+    @property
+    def recordings(self) -> tuple[str, ...]:
+        """The files that the intervals began in."""
+        return tuple(dict.fromkeys(interval.source for interval in self.intervals if interval.source))
 
     def with_unattended(self, phase: UnattendedResult) -> "CheckResult":
         """This result and that phase's as one, which fails if either does."""
@@ -80,7 +103,7 @@ def check(
     station: Station,
     recordings: Iterable[Recording],
     *,
-    via: Via = "usb",
+    via: Via | None = None,
     sonic_port: str | None = None,
     realtime: bool = False,
     hold_shut: bool = False,
@@ -91,15 +114,18 @@ def check(
 ) -> CheckResult:
     """Stream the recordings through the board, and then have it sample on its own unless `unattended` is false.
 
-    Via a sonic, a real board needs `sonic_port`. With `hold_shut` no valve may move, and latency is not judged.
+    They go via USB, or via the sonic if the device has a probe. That way, any other real board needs `sonic_port`.
+    With `hold_shut` no valve may move, and latency is not judged.
     """
-    with open_feed(device, station, via, sonic_port, paced=realtime, hold_shut=hold_shut) as feed:
-        result = judge(feed, station, recordings, max_latency_us=max_latency_us, on_trace=on_trace, progress=progress)
+    with Link(device) as link:
+        link.require_build()
+        with feed_on(link, station, via or usual_via(device), sonic_port, paced=realtime, hold_shut=hold_shut) as feed:
+            result = judge(
+                feed, station, recordings, max_latency_us=max_latency_us, on_trace=on_trace, progress=progress
+            )
         if not unattended:
             return result
-        phase = check_unattended(
-            feed.link, station, hold_shut=hold_shut, max_latency_us=max_latency_us, progress=progress
-        )
+        phase = check_unattended(link, station, hold_shut=hold_shut, max_latency_us=max_latency_us, progress=progress)
         return result.with_unattended(phase)
 
 
@@ -115,6 +141,8 @@ def judge(
     """Check a board through any feed. Each interval's `Trace` goes to `on_trace` and is then let go."""
     checks: dict[str, str | None] = dict.fromkeys(ASPECTS[:-1])
     units: dict[str, str] = {}
+    disputed: dict[str, str] = {}
+    began = datetime.now(UTC).replace(microsecond=0)
     intervals, mismatch = [], None
     latencies, round_trips = LatencyTally(), LatencyTally()
     samples = missing = 0
@@ -122,6 +150,7 @@ def judge(
         wrong, flux = wrong_samples(trace), fluxes(trace)
         for aspect, reason in differences(trace, wrong, flux).items():
             checks[aspect] = checks[aspect] or reason
+        disputed = disagreements(trace) | disputed
         mismatch = mismatch or first_mismatch(trace, wrong)
         intervals.append(_interval_result(trace, int((wrong["w_q"] | wrong["valves"]).sum()), flux))
         latencies.add(trace.latency_us)
@@ -134,14 +163,14 @@ def judge(
     if not intervals:
         raise InputError("there are no samples to check")
 
-    device, identity = feed.link.device, feed.link.identity
-    latency = latencies.summary(device.clock)
+    device = feed.link.device
+    latency = latencies.summary(latency_clock(device, "sonic" if isinstance(feed, SonicFeed) else "usb"))
     if not feed.hold_shut:
         checks["latency"] = latency.failure(max_latency_us)
     host_clock: Clock = "emulated" if device.clock == "emulated" else "host"
     return CheckResult(
         station=station.name,
-        device=DeviceInfo(device.name, identity.micropython, identity.machine, identity.build_id),
+        device=device_info(feed.link),
         samples=samples,
         missing=missing,
         mismatches=sum(interval.mismatches for interval in intervals),
@@ -153,6 +182,8 @@ def judge(
         first_mismatch=mismatch,
         units=units,
         intervals=tuple(intervals),
+        disagreements=tuple(disputed.values()),
+        time=began,
     )
 
 

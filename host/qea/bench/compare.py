@@ -126,7 +126,7 @@ def first_mismatch(trace: Trace, wrong: dict[Aspect, NDArray[np.bool_]]) -> Mism
 def _neighbour(trace: Trace, at: int) -> Neighbour:
     def side(w_q: Floats, opened: NDArray[np.uint8], used_up: NDArray[np.bool_], r_up: Floats, r_down: Floats) -> Side:
         used = "r_up" if used_up[at] else "r_down"
-        return Side(float(w_q[at]), _names(opened[at]), used, float(r_up[at]), float(r_down[at]))
+        return Side(float(w_q[at]), valve_names(opened[at]), used, float(r_up[at]), float(r_down[at]))
 
     replies, reference = trace.replies, trace.reference
     return Neighbour(
@@ -137,7 +137,7 @@ def _neighbour(trace: Trace, at: int) -> Neighbour:
     )
 
 
-def _names(opened: int) -> str:
+def valve_names(opened: int) -> str:
     valves = {wire.UP_LEVEL: "up", wire.DOWN_LEVEL: "down", wire.VENT_LEVEL: "vent"}
     return "+".join(name for bit, name in valves.items() if opened & bit) or "none"
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from qea.bench.feed import Played
+from qea.bench.probe_line import ProbeLine
 from qea.bench.sonic_lines import EmulatedLine, ScriptLine, SerialLine, SonicLine
 from qea.devices.link import Link, Streamed
 from qea.devices.listening import Listener
@@ -60,11 +61,12 @@ class SonicFeed:
         if listener.answered < total:
             raise self._unheard(before)
         replies = listener.replies()
+        claimed = replies if self.link.device.probe else None
         if sent.pins:
             replies = replace(replies, levels=sent.pins.levels, latency_us=sent.pins.latency_us)
         if self._keep_records:
             self._keep(recording)
-        return Played(Streamed(replies, sent.sent_s, np.full(total, np.nan)), self.link.close_interval())
+        return Played(Streamed(replies, sent.sent_s, np.full(total, np.nan)), self.link.close_interval(), claimed)
 
     def _keep(self, recording: Recording) -> None:
         length_ms = round(1000 * len(recording) / recording.rate_hz)
@@ -92,6 +94,8 @@ class SonicFeed:
             cause = (
                 f"it got {seen.damaged} damaged sentences and {seen.noise} stray bytes; check the cable and the levels"
             )
+        elif self.link.device.probe:
+            cause = f"the probe played them to pin {pin}, so see whether the firmware listens there"
         else:
             cause = f"is the sonic port's TX wired to pin {pin}, with a common ground?"
         name = self.link.device.name
@@ -102,14 +106,17 @@ class SonicFeed:
 def open_sonic_feed(
     link: Link, station: Station, sonic_port: str | None = None, *, hold_shut: bool = False
 ) -> Iterator[SonicFeed]:
-    """The feed for the device behind `link`. A real board needs `sonic_port`, an adapter wired in its sonic's place.
+    """The feed for the device behind `link`. A real board needs a probe, or an adapter in its sonic's place.
 
     A `sim` that keeps its flash in a folder stores a record of each interval there.
     """
     device = link.device
     line: SonicLine
     with ExitStack() as stack:
-        if isinstance(device, SimDevice):
+        if device.probe:
+            stack.enter_context(device.probe.watching())
+            line = ProbeLine(device.probe, station)
+        elif isinstance(device, SimDevice):
             line = ScriptLine(link, station)
         elif device.clock == "emulated":
             line = EmulatedLine(link, station)

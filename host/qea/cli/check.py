@@ -2,8 +2,10 @@
 
 import argparse
 from contextlib import ExitStack
+from dataclasses import replace
 
 from qea.bench.check import check
+from qea.bench.probing import PROBED_SAMPLES
 from qea.cli import connecting, feeding, judging, options, reading
 from qea.cli.console import note, progress_bar, show, show_json
 from qea.recordings import read_intervals
@@ -12,6 +14,7 @@ from qea.report.verdict import document
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = f"Without FILES or --samples, a probe plays {PROBED_SAMPLES:,} samples of the bundled recording."
     reading.add_recordings(parser)
     options.add_station(parser)
     connecting.add_device(parser)
@@ -24,21 +27,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    judging.refuse_station_as_recording(args, "check")
     station = connecting.chosen_station(args)
-    sonic_port = feeding.sonic_port(args)
-    recordings = read_intervals(reading.recording_paths(args), station.quantizer.interval_s, reading.read_options(args))
+    sonic_port, via, how = feeding.sonic_port(args), feeding.via(args), reading.read_options(args)
+    if feeding.probe(args) and via == "sonic" and not (args.files or args.samples):
+        how = replace(how, samples=PROBED_SAMPLES)
+    recordings = read_intervals(reading.recording_paths(args), station.quantizer.interval_s, how)
     with judging.faults_recorded(args.out, "qea check"), ExitStack() as stack:
         files = None
         if args.out:
             from qea.report.check_files import check_files  # it loads matplotlib
 
             files = stack.enter_context(check_files(args.out))
-        with connecting.connect(args, station) as device, progress_bar("checking", "samples") as progress:
+        with feeding.connected(args, station) as device, progress_bar("checking", "samples") as progress:
             result = check(
                 device,
                 station,
                 recordings,
-                via=args.via,
+                via=via,
                 sonic_port=sonic_port,
                 realtime=args.realtime,
                 max_latency_us=args.max_latency_us,

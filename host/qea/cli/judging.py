@@ -32,6 +32,12 @@ def add_unattended(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def refuse_station_as_recording(args: argparse.Namespace, command: str) -> None:
+    for name in args.files:
+        if str(name).lower().endswith(".toml"):
+            raise InputError(f"{name} is no recording; for a station file, run `qea {command} --station {name}`")
+
+
 @contextlib.contextmanager
 def faults_recorded(folder: Path | None, suite: str) -> Iterator[None]:
     """Put a crash or a fault of the rig into result.json and junit.xml, where CI would otherwise find an old pass."""

@@ -1,4 +1,7 @@
-"""Characterize switching latency: play a recording at its own rate, or judge a logic analyzer's capture."""
+"""Characterize switching latency: play a recording at its own rate, or judge a logic analyzer's capture.
+
+With --valves, time the valves themselves, through a sensor that is wired to the probe.
+"""
 
 import argparse
 import itertools
@@ -7,15 +10,18 @@ from pathlib import Path
 
 from qea.cli import connecting, feeding, judging, options, reading
 from qea.cli.console import note, progress_bar, show, show_json
+from qea.errors import InputError
 from qea.latency.baseline import TOLERANCE, Baseline, load_baseline
 from qea.latency.capture import judge_capture
 from qea.latency.cost import flux_change
 from qea.latency.measure import measure_latency
 from qea.latency.result import LatencyResult
+from qea.latency.valves import PULSES, SAMPLING_VALVES, time_valves
 from qea.recordings import read_intervals
+from qea.report import valves as valve_report
 from qea.report.latency import terminal
 from qea.report.verdict import document
-from qea.station import Station
+from qea.station import Station, update_station
 
 DEFAULT_SAMPLES = 400
 
@@ -41,12 +47,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--channels", type=options.pairs, default={}, metavar="marker=D0,up=D1,down=D2", help="the capture's channels"
     )
+    valves = parser.add_argument_group("the valves themselves")
+    valves.add_argument("--valves", action="store_true", help="pulse each valve, and time the sensor's response")
+    valves.add_argument("--only", choices=SAMPLING_VALVES, help="where the sensor is behind this valve alone")
+    valves.add_argument(
+        "--pulses", type=options.positive(int), metavar="N", help=f"for each valve's mean (default: {PULSES})"
+    )
+    valves.add_argument(
+        "--max-valve-ms", type=options.positive(float), metavar="MS", help="fail above this (default: half a period)"
+    )
+    valves.add_argument("--write", action="store_true", help="put the mean time into the station's field.valve_ms")
     options.add_out(parser, "result.json, junit.xml, valves.vcd and report.html")
     options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    judging.refuse_station_as_recording(args, "latency")
     station = connecting.chosen_station(args)
+    if args.valves:
+        return _time_valves(args, station)
+    for name in ("only", "pulses", "max_valve_ms", "write"):
+        if getattr(args, name):
+            raise InputError(f"--{name.replace('_', '-')} is about the valves themselves; add --valves")
     baseline = load_baseline(args.baseline, args.tolerance / 100) if args.baseline else None
     with judging.faults_recorded(args.out, "qea latency"):
         result = _from_capture(args, station, baseline) if args.capture else _from_device(args, station, baseline)
@@ -64,9 +86,54 @@ def run(args: argparse.Namespace) -> int:
     return 0 if result.passed else 1
 
 
+def _time_valves(args: argparse.Namespace, station: Station) -> int:
+    station_file = args.station or connecting.address(args).station_file
+    if args.capture or args.baseline or args.sonic_port:
+        raise InputError("--valves measures through the probe; leave --capture, --baseline and --sonic-port out")
+    if not feeding.probe(args):
+        raise InputError("--valves needs a probe, with a sensor on its response input; name it with --probe")
+    if args.write and not station_file:
+        raise InputError("--write needs the station's file; name it with --station")
+    how = replace(reading.read_options(args), samples=None)
+    costed = list(itertools.islice(read_intervals(reading.recording_paths(args), station.quantizer.interval_s, how), 1))
+    with (
+        judging.faults_recorded(args.out, "qea latency"),
+        feeding.connected(args, station, test_wiring=False) as device,  # the timing begins with that test
+        progress_bar("pulsing", "pulses") as bar,
+    ):
+        result = time_valves(
+            device,
+            station,
+            valves=[args.only] if args.only else SAMPLING_VALVES,
+            pulses=args.pulses or PULSES,
+            max_valve_ms=args.max_valve_ms,
+            progress=bar,
+        )
+    result = replace(result, flux_change=flux_change(costed, station.settings(), 1000 * result.mean_ms))
+    if args.out:
+        valve_report.write_valve_files(args.out, result)
+    if args.write and station_file:
+        update_station(station_file, "field", {"valve_ms": result.mean_ms})
+        note(f"{station_file}: field.valve_ms is now {result.mean_ms:g}; flash the board for it to take effect")
+    if args.json:
+        show_json(valve_report.document(result))
+    else:
+        show(*valve_report.terminal(result))
+    if args.out:
+        note(f"report: {args.out / 'report.html'}")
+    return 0 if result.passed else 1
+
+
 def _from_capture(args: argparse.Namespace, station: Station, baseline: Baseline | None) -> LatencyResult:
+    if args.probe:
+        raise InputError("--capture judges a file, and --probe a board; give one of them")
     return judge_capture(
-        args.capture, station, args.channels, via=args.via, max_latency_us=args.max_latency_us, baseline=baseline
+        args.capture,
+        station,
+        args.channels,
+        via=args.via or "usb",
+        max_latency_us=args.max_latency_us,
+        baseline=baseline,
     )
 
 
@@ -74,12 +141,12 @@ def _from_device(args: argparse.Namespace, station: Station, baseline: Baseline 
     how = replace(reading.read_options(args), samples=args.samples or (None if args.files else DEFAULT_SAMPLES))
     recordings = read_intervals(reading.recording_paths(args), station.quantizer.interval_s, how)
     sonic_port = feeding.sonic_port(args)
-    with connecting.connect(args, station) as device, progress_bar("timing", "samples") as bar:
+    with feeding.connected(args, station) as device, progress_bar("timing", "samples") as bar:
         return measure_latency(
             device,
             station,
             recordings,
-            via=args.via,
+            via=feeding.via(args),
             sonic_port=sonic_port,
             max_latency_us=args.max_latency_us,
             baseline=baseline,

@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 import serial
@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 
 from qea.method import Floats
 
-Clock = Literal["host", "emulated", "board", "analyzer"]
+if TYPE_CHECKING:
+    from qea.devices.probe import Probe
+
+Clock = Literal["host", "emulated", "board", "analyzer", "probe"]
 
 READ_TIMEOUT_S = 0.05
 WRITE_TIMEOUT_S = 5.0
@@ -41,6 +44,8 @@ class Device(ABC):
     """Whether a sample must wait for the reply to the one before, for `observe` to tell them apart."""
     may_lag = False
     """Whether it may be an emulator on a port, whose time passes far more slowly than this computer's."""
+    probe: "Probe | None" = None
+    """The probe that watches its pins, while `qea.bench.probing.probed` gives it one."""
 
     def now(self) -> float:
         """Seconds on the clock that paces samples and sets deadlines."""

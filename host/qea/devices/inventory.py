@@ -9,17 +9,29 @@ from typing import Literal
 
 from qea.devices import discovery
 from qea.devices.discovery import Port
-from qea.devices.hailing import Prompt, hail
+from qea.devices.hailing import ProbeBanner, Prompt, hail
 from qea.devices.locks import BoardInUse
-from qea.devices.naming import Address, look_up, rig_addresses
+from qea.devices.naming import Address, helper_ports, look_up, rig_addresses
 from qea.devices.rig import add_boards
 from qea.devices.serial_board import SerialBoard
 from qea.devices.serial_port import PortBusy
 from qea.errors import QeaError
+from qea.generator.probe import probe_source
 from qea.generator.targets import board_source
 
 State = Literal[
-    "firmware", "micropython", "other", "silent", "bootsel", "busy", "absent", "virtual", "sonic", "unasked", "error"
+    "firmware",
+    "probe",
+    "micropython",
+    "other",
+    "silent",
+    "bootsel",
+    "busy",
+    "absent",
+    "virtual",
+    "sonic",
+    "unasked",
+    "error",
 ]
 
 TIMEOUT_S = 3.0
@@ -43,7 +55,7 @@ class Finding:
     machine: str | None = None
     build_id: str | None = None
     up_to_date: bool | None = None
-    """Whether that is the build of the rig board's station file."""
+    """Whether that is the build of the rig board's station file, or of this release's probe."""
 
 
 def take_inventory(
@@ -55,7 +67,9 @@ def take_inventory(
     """
     addresses = [look_up(name, boards) for name in dict.fromkeys(names)] if names else list(boards.values())
     unasked: list[Finding] = []
+    probes = {probe: name for name, board in boards.items() if (probe := board.probe_address()) and not probe.virtual}
     if not names:
+        addresses += probes
         named = [port for board in addresses if not board.virtual for port in discovery.matching_ports(board.port)]
         sonics = {
             port: name
@@ -73,15 +87,20 @@ def take_inventory(
             else:
                 unasked.append(Finding(None, port, "unasked", "not asked; name it, or use --all for USB ports"))
     with ThreadPoolExecutor(max(1, len(addresses))) as pool:
-        return [*pool.map(lambda address: _examine(address, timeout_s), addresses), *unasked]
+        findings = pool.map(lambda address: _examine(address, timeout_s), addresses)
+    return [
+        replace(found, detail=f"{found.detail}; the probe of {probes[address]}") if address in probes else found
+        for address, found in zip(addresses, findings, strict=True)
+    ] + unasked
 
 
 def enrol(findings: Iterable[Finding], path: Path) -> list[str]:
     """Add the MicroPython boards that the rig file lacks to it, and return the names that they were given."""
     known = rig_addresses(path) if path.exists() else {}
     listed = {port for board in known.values() if not board.virtual for port in discovery.matching_ports(board.port)}
-    taken = {discovery.lock_key(port.url) for port in listed}
-    ports = [found.port for found in findings if found.micropython and discovery.lock_key(found.port.url) not in taken]
+    taken = {discovery.lock_key(port.url) for port in (*listed, *helper_ports(known.values()))}
+    boards = [found.port for found in findings if found.micropython and found.state != "probe"]
+    ports = [port for port in boards if discovery.lock_key(port.url) not in taken]
     free = (name for number in range(1, len(known) + len(ports) + 1) if (name := f"board{number}") not in known)
     added = {name: _lasting(port) for name, port in zip(free, dict.fromkeys(ports), strict=False)}
     if added:
@@ -119,6 +138,10 @@ def _examine(address: Address, timeout_s: float) -> Finding:
     if isinstance(heard.answer, Prompt):
         return replace(found, state="micropython", detail=f"MicroPython {found.micropython}, at its prompt")
     build_id = heard.answer.build_id
+    if isinstance(heard.answer, ProbeBanner):
+        current = build_id == probe_source().build_id
+        detail = f"a probe on MicroPython {found.micropython}, {'up to date' if current else 'out of date'}"
+        return replace(found, state="probe", build_id=build_id, up_to_date=current, detail=detail)
     found = replace(found, state="firmware", build_id=build_id)
     detail = f"build {build_id} on MicroPython {found.micropython}"
     if address.station_file is None:

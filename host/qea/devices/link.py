@@ -119,10 +119,15 @@ class Link:
         self._retry_s = max(self._least_retry_s, min(2 * (now() - started), self._timeout_s / 4))
         return session.answer
 
-    def begin(self, seed: Parameters, min_samples: int, rate_hz: float, *, hold_shut: bool = False) -> None:
-        """Start a run of intervals on the offset and sigma of `seed`. With `hold_shut` no valve moves."""
+    def begin(
+        self, seed: Parameters, min_samples: int, rate_hz: float, *, hold_shut: bool = False, hold_s: float = 0
+    ) -> None:
+        """Start a run of intervals on the offset and sigma of `seed`. With `hold_shut` no valve moves.
+
+        Without a further sample, a decision stands for `HOLD_PERIODS` or for `hold_s`, whichever is longer.
+        """
         self._period_s, self._due_s, self._streaming = 1 / rate_hz, None, True
-        hold_ms = min(math.ceil(1000 * HOLD_PERIODS / rate_hz), 0xFFFF)
+        hold_ms = min(math.ceil(max(1000 * HOLD_PERIODS / rate_hz, 1000 * hold_s)), 0xFFFF)
         fields = counts(seed.offset), counts(seed.sigma_w), min_samples, hold_ms, wire.HOLD_SHUT * hold_shut
         self.request(wire.BEGIN, struct.pack(wire.BEGIN_FORMAT, self._session.sequence, *fields))
 

@@ -3,7 +3,7 @@
 import difflib
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +35,7 @@ class Address:
     dtr_rts: bool = True
     rig: Path | None = None
     """The rig file, if the name is one of its boards."""
+    probe: str | None = None
 
     @property
     def virtual(self) -> bool:
@@ -43,6 +44,14 @@ class Address:
     def station(self, override: Path | str | None = None) -> Station:
         """The station in `override`, or else the board's own, or else the default one."""
         return load_station(override or self.station_file)
+
+    def probe_address(self) -> "Address | None":
+        return Address(self.probe, self.probe, hardware=self.hardware) if self.probe else None
+
+    @property
+    def helpers(self) -> list[str]:
+        """The ports that serve this board, and so are no boards themselves."""
+        return [port for port in (self.sonic_port, self.probe) if port and not is_virtual(port)]
 
     def sonic_url(self) -> str | None:
         """What pyserial opens to play the sonic to this board."""
@@ -65,8 +74,7 @@ def look_up(name: str, boards: Mapping[str, Address]) -> Address:
     if name in boards:
         return boards[name]
     if name == "auto":
-        sonics = [board.sonic_port for board in boards.values() if board.sonic_port]
-        port = discovery.find_port(name, ignoring=[port for at in sonics for port in discovery.matching_ports(at)])
+        port = discovery.find_port(name, ignoring=helper_ports(boards.values()))
         return Address(port.url, port.url)
     if is_virtual(name) or discovery.is_spelling(name) or (os.path.exists(name) and not os.path.isdir(name)):
         return Address(name, name)
@@ -75,6 +83,11 @@ def look_up(name: str, boards: Mapping[str, Address]) -> Address:
     looked = f"nor a board of {rig} ({', '.join(boards)})" if rig else "and no rig file names any board"
     remedy = f"did you mean {close[0]}?" if close else "see `qea devices`"
     raise RigError(f"{name}: no such device: it is not a port, {looked}; {remedy}")
+
+
+def helper_ports(boards: Iterable[Address]) -> list[Port]:
+    """The sonic ports and the probes of these boards, as far as they are there."""
+    return [port for board in boards for helper in board.helpers for port in discovery.matching_ports(helper)]
 
 
 def rig_addresses(rig: Path | str | None = None) -> dict[str, Address]:
@@ -101,6 +114,7 @@ def _address(name: str, board: RigBoard, rig: Path) -> Address:
         hardware=board.hardware,
         dtr_rts=board.dtr_rts == "high",
         rig=rig,
+        probe=placed(board.probe) if board.probe else None,
     )
 
 

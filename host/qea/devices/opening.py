@@ -2,7 +2,9 @@
 
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
+from qea.devices import discovery
 from qea.devices.base import Device
 from qea.devices.locks import WAIT_S, board_lock
 from qea.devices.naming import Address, resolve
@@ -11,6 +13,9 @@ from qea.devices.sim import SimDevice
 from qea.errors import InputError
 from qea.generator.targets import board_source
 from qea.station import Station
+
+if TYPE_CHECKING:
+    from qea.devices.emulator import EmulatedDevice
 
 
 def open_device(
@@ -36,6 +41,31 @@ def open_device(
     if address.rig:
         device.name = address.name
     return device
+
+
+def open_probe(
+    name: str | Address, board: Device, station: Station, *, image: Path | None = None, wait_s: float = WAIT_S
+) -> Device:
+    """Open whatever `--probe` takes, for `board`. A probe on a port is locked until it is closed."""
+    address = resolve(name) if isinstance(name, str) else name
+    if isinstance(board, SerialBoard):
+        require_pair(board.claim.address, address)
+        return SerialBoard(address, "", wait_s=wait_s)
+    require_pair(Address(board.name, "pico-emu" if board.clock == "emulated" else "sim"), address)
+    from qea.devices.emulator.pair import EmulatedProbe, Pair, start_probe
+
+    return EmulatedProbe(Pair(cast("EmulatedDevice", board).pico, start_probe(station, image), station))
+
+
+def require_pair(board: Address, probe: Address) -> None:
+    """Refuse a probe that cannot be wired to that board."""
+    if board.virtual or probe.virtual:
+        if not board.port == probe.port == "pico-emu":
+            raise InputError(
+                f"the probe {probe.name} cannot be wired to the device {board.name}; both are ports, or both pico-emu"
+            )
+    elif set(discovery.matching_ports(board.port)) & set(discovery.matching_ports(probe.port)):
+        raise InputError(f"{probe.name} is the board itself; the probe is a second Pico")
 
 
 def _start(name: str, station: Station, image: Path | None, firmware_dir: Path | None, wait_s: float) -> Device:

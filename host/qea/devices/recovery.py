@@ -3,7 +3,7 @@
 import time
 from typing import Literal
 
-from qea.devices.hailing import Heard, hail
+from qea.devices.hailing import Heard, ProbeBanner, hail
 from qea.devices.serial_board import SerialBoard
 from qea.devices.serial_port import pulse_reset
 from qea.errors import FirmwareError, RigError, warn
@@ -25,6 +25,8 @@ def recover(board: SerialBoard, *, answer_s: float = ANSWER_S, start_s: float | 
     heard = _listen(board, answer_s)
     if isinstance(heard.answer, Identity):
         return None
+    if isinstance(heard.answer, ProbeBanner):
+        raise RigError(f"{board.name}: it is a probe, and no station's board; name it in a board's `probe` key")
     remedies: list[Remedy] = ["Ctrl-C", "reset"]
     if board.claim.address.power_cycle:
         remedies.append("power cycle")
@@ -40,7 +42,7 @@ def recover(board: SerialBoard, *, answer_s: float = ANSWER_S, start_s: float | 
             return remedy
         # What a board prints just after a reset is lost with its USB port, so an earlier step's traceback counts.
         symptom, traceback = _symptom(heard), heard.traceback or traceback
-    _require_no_crash(board, traceback)
+    _require_no_crash(board.name, traceback)
     last_resort = "check its cable and power" if "power cycle" in remedies else "replug it, or give it a power_cycle"
     advice = "run `qea flash`" if heard.answer else last_resort
     raise RigError(f"{board.name}: {symptom} (tried {', '.join(remedies)}); {advice}")
@@ -48,10 +50,18 @@ def recover(board: SerialBoard, *, answer_s: float = ANSWER_S, start_s: float | 
 
 def await_start(board: SerialBoard, start_s: float | None = None) -> None:
     """Wait for the firmware of a board that has just been restarted, and follow its port if that moves."""
-    heard = _listen(board, start_s or _start_s(board))
+    require_start(board.name, listen_for_start(board, start_s))
+
+
+def listen_for_start(board: SerialBoard, start_s: float | None = None) -> Heard:
+    return _listen(board, start_s or _start_s(board))
+
+
+def require_start(name: str, heard: Heard) -> None:
+    """Raise the reason why it was not the firmware that answered after a restart."""
     if not isinstance(heard.answer, Identity):
-        _require_no_crash(board, heard.traceback)
-        raise RigError(f"{board.name}: {_symptom(heard)} after the restart")
+        _require_no_crash(name, heard.traceback)
+        raise RigError(f"{name}: {_symptom(heard)} after the restart")
 
 
 def _start_s(board: SerialBoard) -> float:
@@ -91,6 +101,6 @@ def _symptom(heard: Heard) -> str:
     return "MicroPython is at its prompt, and no firmware runs" if heard.answer else "the board does not answer"
 
 
-def _require_no_crash(board: SerialBoard, traceback: str) -> None:
+def _require_no_crash(name: str, traceback: str) -> None:
     if traceback:
-        raise FirmwareError(f"{board.name}: the firmware crashes at start: {traceback.splitlines()[-1]}", traceback)
+        raise FirmwareError(f"{name}: the firmware crashes at start: {traceback.splitlines()[-1]}", traceback)

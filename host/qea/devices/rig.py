@@ -32,6 +32,7 @@ class RigBoard(Section):
     port: str = Field(min_length=1, description="id:SERIAL, usb:LOCATION, a port, a pyserial URL or a virtual board")
     station: str | None = Field(default=None, min_length=1, description="its station file")
     sonic_port: str | None = Field(default=None, min_length=1, description="the adapter that plays the sonic to it")
+    probe: str | None = Field(default=None, min_length=1, description="the Pico that is wired to it as its probe")
     power_cycle: list[str] | None = Field(
         default=None, min_length=1, description="a program and its arguments, which cut its power and restore it"
     )
@@ -45,7 +46,7 @@ class RigBoard(Section):
             raise ValueError('no shell runs it, so write a list of arguments, such as ["uhubctl", "-a", "cycle"]')
         return command
 
-    @field_validator("port", "sonic_port")
+    @field_validator("port", "sonic_port", "probe")
     @classmethod
     def _definite(cls, port: str | None) -> str | None:
         if port and port != port.strip():
@@ -54,7 +55,7 @@ class RigBoard(Section):
             raise ValueError("it could mean any board; `qea devices` shows each port's id")
         return port
 
-    @field_validator("port", "station", "sonic_port", "power_cycle")
+    @field_validator("port", "station", "sonic_port", "probe", "power_cycle")
     @classmethod
     def _printable(cls, value: str | list[str] | None) -> str | list[str] | None:
         if not "".join(value or "").isprintable():
@@ -67,6 +68,11 @@ class RigBoard(Section):
             raise ValueError(f"sonic_port = {self.sonic_port!r} is a virtual board; give a serial adapter's port")
         if is_virtual(self.port) and (keys := [key for key in _NEED_A_PORT if getattr(self, key)]):
             raise ValueError(f"{self.port} is a virtual board, which takes no {keys[0]}; remove that line")
+        emulated = self.port == self.probe == "pico-emu"
+        if self.probe and not emulated and (is_virtual(self.port) or is_virtual(self.probe)):
+            raise ValueError(f"probe = {self.probe!r} cannot be wired to {self.port}; both are ports, or both pico-emu")
+        if self.probe and self.sonic_port:
+            raise ValueError("the probe plays the sonic, on the pin that sonic_port would drive; remove sonic_port")
         return self
 
 
@@ -92,7 +98,7 @@ class Rig(Section):
                 raise ValueError(f"boards.{name!r}: a name has letters, digits, dots, dashes and underscores only")
             if is_spelling(name) or is_virtual(name):
                 raise ValueError(f"boards.{name}: --device {name} already means something else; choose another name")
-            for key, port in (("port", board.port), ("sonic_port", board.sonic_port)):
+            for key, port in (("port", board.port), ("sonic_port", board.sonic_port), ("probe", board.probe)):
                 here = f"boards.{name}.{key}"
                 if port and not is_virtual(port) and (first := users.setdefault(lock_key(port), here)) != here:
                     raise ValueError(f"{here} = {port!r} is also {first}; list each port once")

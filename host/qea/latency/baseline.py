@@ -12,7 +12,7 @@ from qea.files import read_text
 
 TOLERANCE = 0.1
 # What each clock varies by from run to run, in microseconds. It is allowed on top of the tolerance.
-_NOISE_US = {"host": 100.0, "board": 10.0, "analyzer": 2.0, "emulated": 1.0}
+_NOISE_US = {"host": 100.0, "board": 10.0, "analyzer": 2.0, "probe": 2.0, "emulated": 1.0}
 
 
 @dataclass(frozen=True)

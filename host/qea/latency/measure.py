@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from qea.bench.check import judge
-from qea.bench.feeding import Via, open_feed
+from qea.bench.feeding import Via, latency_clock, open_feed, usual_via
 from qea.bench.timing import MAX_LATENCY_US
 from qea.bench.trace import Trace
 from qea.devices.base import Device
+from qea.devices.probe import RESPONSE, PinEdge
 from qea.latency.baseline import Baseline
 from qea.latency.result import Heap, LatencyResult, characterize
 from qea.latency.timeline import Spread, Timeline
@@ -23,14 +24,17 @@ def measure_latency(
     station: Station,
     recordings: Iterable[Recording],
     *,
-    via: Via = "usb",
+    via: Via | None = None,
     sonic_port: str | None = None,
     max_latency_us: float = MAX_LATENCY_US,
     baseline: Baseline | None = None,
     progress: Progress = silent,
 ) -> LatencyResult:
-    """Play recordings at their own rate. Via a sonic, a real board needs `sonic_port`."""
-    clock = device.clock
+    """Play recordings at their own rate. `via` and `sonic_port` are those of `check`."""
+    via = via or usual_via(device)
+    clock, edges = latency_clock(device, via), list[PinEdge]()
+    if device.probe and clock == "probe":
+        device.probe.capture = edges
     if baseline:
         baseline.require(clock, via)
     parts, rates = [], []
@@ -48,9 +52,10 @@ def measure_latency(
     arrival_us = (
         np.arange(len(valve), dtype=float) * period_us if np.isnan(sent_s).any() else (sent_s - sent_s[0]) * 1e6
     )
+    captured = [((time - sent_s[0]) * 1e6, name, high) for time, name, high in edges if name != RESPONSE]
     lost = max(0, sum(interval.missing for interval in checked.intervals) - checked.missing)
     result = characterize(
-        Timeline(clock, period_us, arrival_us, valve, latency_us),
+        Timeline(clock, period_us, arrival_us, valve, latency_us, captured),
         station=station.name,
         device=checked.device,
         via=via,
@@ -60,4 +65,10 @@ def measure_latency(
         baseline=baseline,
     )
     round_trip = Spread.of(round_trip_us, checked.round_trip_us.clock)
-    return replace(result, round_trip_us=round_trip, heap=Heap(status.heap_used, status.heap_free))
+    return replace(
+        result,
+        round_trip_us=round_trip,
+        heap=Heap(status.heap_used, status.heap_free),
+        disagreements=checked.disagreements,
+        recordings=checked.recordings,
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 from qea.bench.check import DeviceInfo
 from qea.bench.verdict import Judged
@@ -38,6 +39,11 @@ class LatencyResult(Judged):
     heap: Heap | None = None
     flux_change: Mapping[str, float] | None = None
     """By what share the mean latency changes each scalar's flux."""
+    disagreements: tuple[str, ...] = ()
+    """Where the board's own word is not what the probe saw."""
+    recordings: tuple[str, ...] = ()
+    time: datetime | None = None
+    """When it was measured, in UTC."""
 
 
 def characterize(
@@ -72,4 +78,5 @@ def characterize(
         missed=missed,
         checks=checks,
         timeline=timeline,
+        time=datetime.now(UTC).replace(microsecond=0),
     )

@@ -1,6 +1,7 @@
 """When samples arrived and valves moved, and the statistics of that."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -56,6 +57,8 @@ class Timeline:
     valve: NDArray[np.int8]
     latency_us: Floats
     """NaN where no valve moved."""
+    edges: Sequence[tuple[float, str, bool]] = ()
+    """Those that a probe captured: the time, the output and its level. Each output's first is how it began."""
 
     @cached_property
     def transitions(self) -> dict[str, NDArray[np.bool_]]:

@@ -1,4 +1,4 @@
-"""The pytest plugin: the `dut` fixture, once for each selected board.
+"""The pytest plugin: the `qea_dut` fixture, once for each selected board.
 
 It loads in every pytest run of the environment, so it imports the bench only when a test or an option asks for it.
 """
@@ -21,7 +21,26 @@ _SELECTION: "pytest.StashKey[Selection]" = pytest.StashKey()
 _TRANSCRIPT: "pytest.StashKey[Transcript]" = pytest.StashKey()
 
 
-def pytest_addoption(parser: pytest.Parser) -> None:
+class _ShortName:
+    @pytest.fixture
+    def dut(self, qea_dut: "Dut") -> "Dut":
+        """The same as `qea_dut`."""
+        return qea_dut
+
+
+def _has_a_dut(plugin: object) -> bool:
+    members = getattr(plugin, "__dict__", {})
+    if members.get("__name__", "").rpartition(".")[2] == "conftest" or members is globals():
+        return False  # a conftest.py overrides any plugin's fixture, and may build on it
+    return hasattr(plugin, "dut") or any(
+        type(member).__name__ == "FixtureFunctionDefinition" and member.name == "dut" for member in members.values()
+    )
+
+
+def pytest_addoption(parser: pytest.Parser, pluginmanager: pytest.PytestPluginManager) -> None:
+    # The fixture of the plugin that is loaded last wins, so only the earlier ones need to be given way.
+    if not any(map(_has_a_dut, pluginmanager.get_plugins())):
+        pluginmanager.register(_ShortName(), "qea-dut")
     add = parser.getgroup("qea", "boards for the dut fixture of qea-bench").addoption
     add(
         "--qea-device",
@@ -30,6 +49,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         metavar="NAME",
         help="run on this device; may be repeated (default: every board of --qea-rig, or else sim)",
     )
+    add("--qea-probe", metavar="NAME", help="the probe of the one device (default: each board's in the rig file)")
     add("--qea-rig", type=Path, metavar="FILE", help="rig file")
     add("--qea-station", type=Path, metavar="FILE", help="station file, in place of each board's own")
     add("--qea-image", type=Path, metavar="FILE", help="a local stock MicroPython image, for pico-emu")
@@ -78,7 +98,7 @@ def qea_device(request: pytest.FixtureRequest) -> str:
     return str(request.param)
 
 
-@pytest.fixture(name="dut")  # importing the module of that name would replace a function called so
+@pytest.fixture(name="qea_dut")
 def device_under_test(request: pytest.FixtureRequest, qea_device: str) -> Iterator["Dut"]:
     """The device under test: locked, answering, running its station's build, and with its valves shut."""
     from qea.pytest_plugin.transcript import Transcript
@@ -124,7 +144,7 @@ def _attach(report: pytest.TestReport, log: str) -> None:
 
 
 def _has_options(config: pytest.Config) -> bool:
-    return any(config.getoption(name) for name in ("qea_device", "qea_rig", "qea_station"))
+    return any(config.getoption(name) for name in ("qea_device", "qea_probe", "qea_rig", "qea_station"))
 
 
 def _selection(config: pytest.Config) -> "Selection":

@@ -3,17 +3,20 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from typing import Literal
+from itertools import chain, islice
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, NoReturn, cast
 
 import numpy as np
 import pytest
 import serial
 
 from qea.bench.check import CheckResult, judge
-from qea.bench.feed import Feed, UsbFeed
-from qea.bench.sonic_feed import open_sonic_feed
+from qea.bench.feeding import feed_on, usual_via
+from qea.bench.probing import PROBED_SAMPLES
 from qea.bench.trace import Trace, open_valves
 from qea.bench.unattended.phase import check_unattended
 from qea.bench.unattended.result import UnattendedResult
@@ -21,7 +24,8 @@ from qea.devices.base import Device
 from qea.devices.hailing import hail
 from qea.devices.link import LAGGING_TIMEOUT_S, TIMEOUT_S, Link
 from qea.devices.naming import Address
-from qea.devices.recovery import await_start
+from qea.devices.prompt import hail_after_reset
+from qea.devices.recovery import await_start, require_start
 from qea.devices.serial_board import SerialBoard
 from qea.devices.serial_port import open_port
 from qea.errors import QeaError, RigError
@@ -54,6 +58,8 @@ class Dut:
         self.name = address.name
         self.hardware = isinstance(device, SerialBoard) and device.claim.hardware
         """Whether it is known to be a physical board."""
+        self.probe = device.probe
+        """The probe that watches its pins, or None."""
         self._transcript, self._properties = transcript, properties
         identity = self.new_session().identity
         properties += [
@@ -64,6 +70,7 @@ class Dut:
             ("micropython", identity.micropython),
             ("machine", identity.machine),
         ]
+        properties += [("probe", self.probe.device.name)] if self.probe else []
         self.link.require_build()
         properties.append(("serial_number", FieldBoard(self.link).serial))
 
@@ -74,10 +81,10 @@ class Dut:
 
     def check(
         self,
-        recordings: Recording | Iterable[Recording] | None = None,
+        recordings: Recording | str | PathLike[str] | Iterable[Recording | str | PathLike[str]] | None = None,
         *,
         samples: int | None = None,
-        via: Literal["usb", "sonic"] = "usb",
+        via: Literal["usb", "sonic"] | None = None,
         realtime: bool = False,
         hold_shut: bool = False,
         judge_latency: bool = True,
@@ -85,23 +92,21 @@ class Dut:
     ) -> CheckResult:
         """Do the streamed phase of `qea check`, and fail the test unless the board passes.
 
-        It plays `recordings`, or else the first `samples` of the bundled one. Latency is judged if a valve moved,
-        unless `judge_latency` is false. By way of the sonic, a board on a port needs the rig file's `sonic_port`, and
-        without one the test is skipped.
+        It plays `recordings`, which may be files, folders or globs, or else the bundled one; `samples` cuts what it
+        reads. Latency is judged if a valve moved, unless `judge_latency` is false. The samples go by USB, or by way of
+        the sonic where a probe is to time them. That way needs a probe or the rig file's `sonic_port` for a board on a
+        port, and without either the test is skipped.
         """
         __tracebackhide__ = True
-        if recordings is None:
-            recordings = self.recording(samples)
-        elif samples is not None:
-            raise TypeError("`samples` cuts the bundled recording; give it or your own recordings, not both")
-        if via not in ("usb", "sonic"):
+        if via not in ("usb", "sonic", None):
             raise ValueError(f"via is 'usb' or 'sonic', not {via!r}")
-        played = [recordings] if isinstance(recordings, Recording) else recordings
-        with ExitStack() as stack:
-            feed: Feed = UsbFeed(self.link, self.station.settings(), realtime, hold_shut)
-            if via == "sonic":
-                url = None if self.address.virtual else self._sonic_url()
-                feed = stack.enter_context(open_sonic_feed(self.link, self.station, url, hold_shut=hold_shut))
+        via = via or (usual_via(self.device) if judge_latency and not hold_shut else "usb")
+        if recordings is None:
+            recordings = self.recording(samples or (PROBED_SAMPLES if self.probe and via == "sonic" else None))
+            samples = None
+        played = self._read(recordings, samples)
+        url = self._sonic_url() if via == "sonic" and not (self.address.virtual or self.probe) else None
+        with feed_on(self.link, self.station, via, url, paced=realtime, hold_shut=hold_shut) as feed:
             result = judge(feed, self.station, played, max_latency_us=self.max_latency_us, on_trace=on_trace)
         self.link.end()
         return self.require(result, judge_latency=judge_latency)
@@ -118,7 +123,7 @@ class Dut:
         if result.verdict == "skipped":
             pytest.skip(result.not_checked[0])
         if result.failures:
-            pytest.fail("\n".join(f"{promise}: {reason}" for promise, reason in result.failures.items()))
+            self._fail("\n".join(f"{promise}: {reason}" for promise, reason in result.failures.items()))
         self.new_session()
         return result
 
@@ -128,6 +133,7 @@ class Dut:
         latency = result.latency_us
         self._record("samples", result.samples)
         self._record("mismatches", result.mismatches, at_most=0)
+        self._properties += [("disagreement", text) for text in result.disagreements]
         if latency.count and judge_latency:
             self._properties.append(("latency_clock", latency.clock))
             for statistic in ("p50", "p99", "max"):
@@ -136,7 +142,7 @@ class Dut:
         else:
             result = replace(result, checks={key: why for key, why in result.checks.items() if key != "latency"})
         if not result.passed:
-            pytest.fail("\n".join(f"{aspect}: {reason}" for aspect, reason in result.failures.items()))
+            self._fail("\n".join(f"{aspect}: {reason}" for aspect, reason in result.failures.items()))
         return result
 
     def recording(self, samples: int | None = None) -> list[Recording]:
@@ -152,15 +158,19 @@ class Dut:
         __tracebackhide__ = True
         self._record(name, value, unit, at_least, at_most)
         if math.isnan(value):
-            pytest.fail(f"{name} was not measured")
+            self._fail(f"{name} was not measured")
         if at_least is not None and value < at_least:
-            pytest.fail(f"{name} is {value:g}, below the limit of {at_least:g} {unit}".rstrip())
+            self._fail(f"{name} is {value:g}, below the limit of {at_least:g} {unit}".rstrip())
         if at_most is not None and value > at_most:
-            pytest.fail(f"{name} is {value:g}, above the limit of {at_most:g} {unit}".rstrip())
+            self._fail(f"{name} is {value:g}, above the limit of {at_most:g} {unit}".rstrip())
 
     def open_valves(self) -> set[str]:
-        """Those of `up`, `down` and `vent` that are open now, by the pins' levels as the board reads them back."""
-        (opened,) = open_valves(np.array([self.link.status().levels], np.uint8), self.station.valves)
+        """Those of `up`, `down` and `vent` that are open now, as the probe sees them or the board reads them back."""
+        levels = self.link.status().levels  # its answer also shows that the board has dealt with all that was sent
+        if self.probe:
+            with self.probe.watching():
+                levels = self.probe.valve_levels()
+        (opened,) = open_valves(np.array([levels], np.uint8), self.station.valves)
         return {name for name, bit in _VALVES.items() if opened & bit}
 
     @contextmanager
@@ -197,8 +207,15 @@ class Dut:
         self.new_session()
 
     def reset(self, *, hard: bool = False) -> None:
-        """Restart the firmware, or with `hard` the chip, and start a session. A virtual board always starts cold."""
-        if hard and isinstance(self.device, SerialBoard):
+        """Restart the firmware, or with `hard` the chip, and start a session. A virtual board always starts cold.
+
+        A probe resets the chip by its wire, without a word to the firmware.
+        """
+        if hard and self.probe:
+            with self.probe.watching():
+                self.probe.reset_board()
+            require_start(self.name, hail_after_reset(self.device))
+        elif hard and isinstance(self.device, SerialBoard):
             self.device.hard_reset()
         else:
             self.device.reset()
@@ -219,6 +236,24 @@ class Dut:
         if isinstance(self.device, SerialBoard):
             with suppress(QeaError, OSError):  # a board that does not hear this shuts them when samples stop
                 hail(self.device.port, _FAREWELL_S)
+
+    def _read(self, given: object, samples: int | None) -> Iterable[Recording]:
+        """Recordings as they are, and paths read in the station's intervals."""
+        items: Iterator[Any] = iter(
+            [given] if isinstance(given, Recording | str | PathLike) else cast(Iterable[Any], given)
+        )
+        first = list(islice(items, 1))
+        if first and not isinstance(first[0], Recording):
+            paths = [Path(path) for path in (*first, *items)]
+            return read_intervals(paths, self.station.quantizer.interval_s, ReadOptions(samples=samples))
+        if samples is not None:
+            raise TypeError("`samples` cuts what is read from files; give it or your own recordings, not both")
+        return chain(first, items)
+
+    def _fail(self, reason: str) -> NoReturn:
+        __tracebackhide__ = True
+        self._transcript.show_bytes = False
+        pytest.fail(reason)
 
     def _sonic_url(self) -> str:
         return self.address.sonic_url() or pytest.skip(f"no rig file gives {self.name} a sonic_port")

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import pytest
 
+from qea.bench.probing import probed
 from qea.bench.timing import MAX_LATENCY_US
 from qea.devices.base import Device
 from qea.devices.naming import Address, resolve, rig_addresses
@@ -41,6 +42,10 @@ class Selection:
         self.names: list[str] = list(dict.fromkeys(option.qea_device)) or default_names
         if not self.names:
             raise InputError(f"{option.qea_rig}: it names no board; `qea devices --write-rig` adds those that it finds")
+        self._probe = option.qea_probe
+        if self._probe and len(self.names) > 1:
+            raise InputError("--qea-probe names one board's probe; give each board its `probe` in the rig file")
+        self._well_wired: set[str] = set()
         self._beyond_recovery: dict[str, FirmwareError | RigError] = {}
         self._missed: set[str] = set()
 
@@ -51,7 +56,7 @@ class Selection:
             raise self._beyond_recovery[name].with_traceback(None)
         address = resolve(name, self._rig)
         station = self._station or address.station()
-        with self._open(address, station) as device:
+        with self._open(address, station) as device, ExitStack() as stack:
             transcript.follow(device)
             if isinstance(device, SerialBoard):
                 device.on_reconnect = lambda: transcript.follow(device)
@@ -61,6 +66,12 @@ class Selection:
                 except (FirmwareError, RigError) as error:
                     self._beyond_recovery[name] = error
                     raise
+            if probe := resolve(self._probe, self._rig) if self._probe else address.probe_address():
+                untested = name not in self._well_wired
+                stack.enter_context(
+                    probed(device, station, probe, image=self._image, wait_s=self._wait_s, test_wiring=untested)
+                )
+                self._well_wired.add(name)
             with closing(Dut(device, address, station, transcript, properties, self._max_latency_us)) as dut:
                 yield dut
 

@@ -16,6 +16,8 @@ _FRAMES = bytes(range(0x80, 0x100))
 
 class Transcript:
     def __init__(self) -> None:
+        self.show_bytes = True
+        """Cleared when a test fails on a result, which the link has carried well."""
         self._printed = bytearray()
         self._traffic: deque[tuple[float, str, bytearray]] = deque(maxlen=_LINES)
         self._port: object = None
@@ -54,6 +56,8 @@ class Transcript:
             return ""
         lines = [f"{time:9.3f} s  {sender:5}  {_shown(data)}" for time, sender, data in self._traffic]
         printed = printable(self.printed.strip("\n"))
+        if not self.show_bytes:
+            return printed and f"The board printed:\n{printed}"
         heading = f"The board printed:\n{printed}" if printed else "The board printed nothing."
         return "\n".join([heading, "The last bytes on the link:", *lines])
 

@@ -7,20 +7,25 @@ from qea.bench.compare import Flux, Mismatch
 from qea.report import unattended
 from qea.report.data import plain
 from qea.report.text import counted, number, table
-from qea.report.verdict import banner, device_line, failure_lines, spread_line
+from qea.report.verdict import banner, failure_lines, listed, record_facts, spread_line
 
 METHOD_ERROR = (
     "The difference is the method's own error, typically within 1% for a half hour, and no part of the verdict."
 )
-FLUX_HEADER = ("flux (x m/s)", "board", "reference", "eddy covariance", "difference")
+SHORT_RUN_ERROR = (
+    "The difference is the method's own error, which is large in so short a run, and no part of the verdict."
+)
+FLUX_HEADER = ("flux", "board", "reference", "eddy covariance", "difference")
 MISMATCH_HEADER = ("sample", "side", "w", "w_q", "open", "r_up", "r_down")
+
+_HALF_HOUR_SAMPLES = 16_000  # at 10 Hz, with a tenth missing
 
 
 def terminal(result: CheckResult) -> list[RenderableType]:
     parts: list[RenderableType] = [banner(result, headline(result)), ""]
     parts += [table(["", ""], facts(result), left=2), ""]
     if rows := flux_rows(result):
-        parts += [table(flux_header(result), rows), METHOD_ERROR]
+        parts += [table(flux_header(result), rows), method_error(result)]
     parts += failure_lines(result)
     parts += [f"  also {promise}: {reason}" for promise, reason in list(result.unattended.failures.items())[1:]]
     parts += [result.unattended.traceback] * bool(result.unattended.traceback)
@@ -43,7 +48,7 @@ def facts(result: CheckResult) -> list[tuple[str, str]]:
     intervals = counted(count, "interval") + (f" ({short} short)" if short else "")
     limit = f"limit {result.max_latency_us:g} us at {latency.judged_at}"
     rows = [
-        ("device", device_line(result.device)),
+        *record_facts(result.device, result.time, result.recordings),
         ("samples", f"{result.samples:,} in {intervals}, {result.missing:,} missing"),
         ("mismatches", f"{result.mismatches:,}"),
         ("latency", f"{spread_line(latency)}; {limit}" if latency.count else "not measured: no valve moved"),
@@ -52,7 +57,11 @@ def facts(result: CheckResult) -> list[tuple[str, str]]:
         rows.append(("round trip", spread_line(result.round_trip_us)))
     if result.link_recoveries:
         rows.append(("link", f"recovered {result.link_recoveries} times from lost or late frames"))
-    return rows + unattended.facts(result.unattended)
+    return rows + listed("disagreement", result.disagreements) + unattended.facts(result.unattended)
+
+
+def method_error(result: CheckResult) -> str:
+    return METHOD_ERROR if result.samples >= _HALF_HOUR_SAMPLES * len(result.intervals) else SHORT_RUN_ERROR
 
 
 def flux_header(result: CheckResult) -> tuple[str, ...]:
@@ -66,7 +75,7 @@ def flux_rows(result: CheckResult) -> list[list[str]]:
         triples = [plain(interval.flux[name]).values() for interval in result.intervals if name in interval.flux]
         whole = [triple for triple in triples if None not in triple]
         means = [sum(column) / len(whole) for column in zip(*whole, strict=True)] or [float("nan")] * 3
-        rows.append([scalar_title(result, name), *flux_cells(Flux(*means))])
+        rows.append([f"{name} ({result.units.get(name) or 'its unit'} times m/s)", *flux_cells(Flux(*means))])
     return rows
 
 

@@ -4,7 +4,7 @@ from rich.console import RenderableType
 
 from qea.latency.result import LatencyResult
 from qea.report.text import number, table
-from qea.report.verdict import CLOCKS, banner, device_line, failure_lines, spread_line
+from qea.report.verdict import CLOCKS, banner, failure_lines, listed, record_facts, spread_line
 
 SPREAD_HEADER = ("latency (us)", "count", "min", "p50", "p99", "p99.9", "max", "jitter")
 
@@ -40,11 +40,12 @@ def facts(result: LatencyResult) -> list[tuple[str, str]]:
     counts = (
         f"{result.samples:,} at {result.rate_hz:.4g} Hz via {result.via}: {result.late} late, {result.missed} missed"
     )
-    rows = [("device", device_line(result.device)), ("clock", CLOCKS[latency.clock]), ("samples", counts)]
+    rows = record_facts(result.device, result.time, result.recordings)
+    rows += [("clock", CLOCKS[latency.clock]), ("samples", counts), *listed("disagreement", result.disagreements)]
     if pulses.count:
-        widths = f"{pulses.count:,} of {pulses.min / 1e3:.3f} to {pulses.max / 1e3:.3f} ms"
+        widths = f"{pulses.count:,}, lasting from {pulses.min / 1e3:.3f} to {pulses.max / 1e3:.3f} ms"
         error = f"at worst {pulses.worst_error:.5g} us off a whole number of periods"
-        rows.append(("pulses", f"{widths}, {pulses.single_share:.0%} one sample long; {error}"))
+        rows.append(("pulses", f"{widths}; {pulses.single_share:.0%} one sample long; {error}"))
     if result.round_trip_us and result.round_trip_us.count:
         rows.append(("round trip", spread_line(result.round_trip_us)))
     if result.heap:

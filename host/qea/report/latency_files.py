@@ -30,6 +30,8 @@ def write_latency_files(folder: Path, result: LatencyResult, active_high: bool =
 
 def vcd_text(timeline: Timeline, active_high: bool = True) -> str:
     """The valves' pins, and a marker that rises when a sample arrives and falls once its valves have moved."""
+    if timeline.edges:
+        return _captured_vcd(timeline)
     # PulseView makes a sample of every tick, so the ticks are no finer than the clock deserves.
     timescale, per_us = ("1 us", 1) if timeline.clock in ("host", "board") else ("100 ns", 10)
     text = io.StringIO()
@@ -48,6 +50,22 @@ def vcd_text(timeline: Timeline, active_high: bool = True) -> str:
             now += 1
             writer.change(marker, now, 0)
         writer.close(now + 1000 * per_us)
+    return text.getvalue()
+
+
+def _captured_vcd(timeline: Timeline) -> str:
+    """Every edge that the probe stamped, and a pulse `sample` for each arrival, which may be a tube's delay before."""
+    pulses = [(time + high, "sample", not high) for time in timeline.arrival_us.tolist() for high in (0, 1)]
+    start_us, text = timeline.edges[0][0], io.StringIO()
+    first_levels = {name: high for _, name, high in reversed(timeline.edges)} | {"sample": False}
+    with VCDWriter(text, "100 ns", date="", comment="qea latency, probe clock") as writer:
+        wires = {
+            name: writer.register_var("qea", name, "wire", 1, init=int(high)) for name, high in first_levels.items()
+        }
+        for time_us, name, high in sorted([*timeline.edges, *pulses], key=lambda edge: edge[0]):
+            tick = round(10 * (time_us - start_us))
+            writer.change(wires[name], tick, int(high))
+        writer.close(tick + 10_000)
     return text.getvalue()
 
 

@@ -24,6 +24,8 @@ def receipt_document(receipt: Receipt) -> dict[str, Any]:
 
 def document(receipts: Sequence[Receipt], dry_run: bool) -> dict[str, Any]:
     """The worst board gives the verdict."""
+    if not receipts:
+        return {"verdict": "pass", "message": "", "dry_run": dry_run, "unattended": None, "boards": []}
     worst = max(receipts, key=lambda receipt: receipt.exit_status)
     boards = [receipt_document(receipt) for receipt in receipts]
     summary = {"verdict": worst.verdict, "message": worst.message, "dry_run": dry_run}
@@ -40,7 +42,7 @@ def write_receipt(receipt: Receipt, folder: Path) -> Path:
     return path
 
 
-def terminal(receipt: Receipt, dry_run: bool) -> list[RenderableType]:
+def terminal(receipt: Receipt, dry_run: bool, *, probe: bool = False) -> list[RenderableType]:
     """A board that went well. The others are errors, of one line each."""
     build = f"build {receipt.build_id} of {receipt.station}"
     if dry_run:
@@ -50,6 +52,9 @@ def terminal(receipt: Receipt, dry_run: bool) -> list[RenderableType]:
     rows = [("board", f"{receipt.board}, MicroPython {receipt.micropython}")]
     if receipt.serial_number:
         rows.append(("serial number", receipt.serial_number))
+    if probe:
+        label = "UP TO DATE" if receipt.action == "unchanged" else "INSTALLED"
+        return [Text.assemble((label, "bold green"), "  ", headline), table(("", ""), rows, left=2)]
     if receipt.check:
         valves = "moving" if receipt.check.valves_moved else "held shut"
         rows += [

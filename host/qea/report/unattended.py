@@ -2,6 +2,7 @@
 
 from qea.bench.unattended.result import UnattendedResult
 from qea.report.text import counted
+from qea.report.verdict import listed
 
 
 def facts(result: UnattendedResult) -> list[tuple[str, str]]:
@@ -12,6 +13,4 @@ def facts(result: UnattendedResult) -> list[tuple[str, str]]:
         judged = f"{result.edges:,} edges and {counted(result.records, 'record')}"
         outcome = "equal the model's" if result.verdict == "pass" else "were compared, and differ from the model's"
         rows.append(("unattended", f"{played}: {judged} {outcome}"))
-    for name, items in (("own word", result.own_word), ("not checked", result.not_checked)):
-        rows += [("" if index else name, item) for index, item in enumerate(items)]
-    return rows
+    return rows + listed("own word", result.own_word) + listed("not checked", result.not_checked)

@@ -1,11 +1,14 @@
 """What the reports of a check and of a latency share."""
 
+from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 from rich.text import Text
 
 from qea.bench.check import CheckResult, DeviceInfo
 from qea.bench.timing import Latency
+from qea.bench.verdict import Judged
 from qea.latency.result import LatencyResult
 from qea.report.data import plain
 from qea.report.junit import junit_text
@@ -15,6 +18,7 @@ CLOCKS = {
     "emulated": "the emulated RP2040's cycle count and pins: not hardware",
     "board": "the firmware's own ticks: a lower bound, with the round trip as an upper bound",
     "analyzer": "a logic analyzer's capture",
+    "probe": "the probe's stamps of the board's pins; hardware only if both boards are",
 }
 
 Result = CheckResult | LatencyResult
@@ -33,11 +37,11 @@ def junit(suite: str, result: Result) -> str:
     return junit_text(suite, result.checks, {key: value for key, value in properties.items() if value is not None})
 
 
-def banner(result: Result, headline: str) -> Text:
+def banner(result: Judged, headline: str) -> Text:
     return Text.assemble((result.verdict.upper(), "bold green" if result.passed else "bold red"), "  ", headline)
 
 
-def failure_lines(result: Result) -> list[str]:
+def failure_lines(result: Judged) -> list[str]:
     return ["", *(f"{aspect}: {reason}" for aspect, reason in result.failures.items())] if result.failures else []
 
 
@@ -45,6 +49,24 @@ def device_line(device: DeviceInfo) -> str:
     if device.micropython is None:
         return device.name
     return f"{device.name}, MicroPython {device.micropython}, build {device.build_id}"
+
+
+def record_facts(device: DeviceInfo, time: datetime | None, recordings: Sequence[str] = ()) -> list[tuple[str, str]]:
+    """What makes a report a record: which board, when, and on what."""
+    files = ", ".join(recordings[:2]) + (f" and {len(recordings) - 2:,} more" if recordings[2:] else "")
+    rows = {
+        "device": device_line(device),
+        "serial number": device.serial_number,
+        "probe": device.probe,
+        "date": time and f"{time:%Y-%m-%d %H:%M} UTC",
+        "recording": files,
+    }
+    return [(name, value) for name, value in rows.items() if value]
+
+
+def listed(name: str, items: Sequence[str]) -> list[tuple[str, str]]:
+    """A row for each item, of which the first has the name."""
+    return [("" if index else name, item) for index, item in enumerate(items)]
 
 
 def spread_line(times: Latency) -> str:

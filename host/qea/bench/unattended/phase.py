@@ -13,7 +13,8 @@ from qea.bench.unattended.compare import Fault, Pin
 from qea.bench.unattended.events import Event, Interrupt, Start, Stop
 from qea.bench.unattended.lost_bench import lease_faults, streaming_faults
 from qea.bench.unattended.model import BoardFacts, Prediction, predict
-from qea.bench.unattended.players import BoardPlayer, EmulatorPlayer, Observed, Player, SimPlayer
+from qea.bench.unattended.players import BoardPlayer, EmulatorPlayer, Observed, Player, SimPlayer, output_pins
+from qea.bench.unattended.probe_player import HeldPlayer, ProbePlayer
 from qea.bench.unattended.result import Excerpt, UnattendedResult, skipped
 from qea.bench.unattended.script import write_script
 from qea.devices.link import Link, UnknownRequestError
@@ -26,6 +27,7 @@ from qea.protocol import testrun
 from qea.sonics.cases import cases_of
 from qea.sonics.delay import delay_budget
 from qea.station import Station
+from qea.station.boards import BOARDS
 
 _EXCERPT_PERIODS = 12
 _SIDE_EFFECTS = ("marker", "led", "status", "flux")  # other faults break these too, so those are named first
@@ -41,15 +43,20 @@ def check_unattended(
 ) -> UnattendedResult:
     """Have the board behind `link` sample a script on its own, and judge its outputs and records.
 
-    The valves are shut afterwards, and the board samples for its station again. The emulated Pico is restarted on
-    the way, which ends the session of `link`.
+    The valves are shut afterwards, and the board samples for its station again. The emulated Pico, and a Pico with a
+    probe, is restarted on the way, which ends the session of `link`.
     """
     device = link.device
     with ExitStack() as stack:
         if isinstance(device, SimDevice):  # a script stops sim's clock for good, so another interpreter plays it
             link = Link(stack.enter_context(device.twin()))
         player: Player
-        if hold_shut or device.clock not in ("host", "emulated"):
+        if probe := device.probe:
+            stack.enter_context(probe.watching())
+            player = (
+                HeldPlayer(link, probe, station) if hold_shut else ProbePlayer(link, probe, station, max_latency_us)
+            )
+        elif hold_shut or device.clock not in ("host", "emulated"):
             player = BoardPlayer(link, station, hold_shut)
         elif isinstance(device, SimDevice):
             player = SimPlayer(link, station)
@@ -74,11 +81,13 @@ class _Phase:
         self._on_board, self._on_sim = isinstance(player, BoardPlayer), isinstance(player, SimPlayer)
         self._max_latency_us = 0 if self._on_sim else max_latency_us
         self._seen = Observed()
+        # Any other chip restarts on Ctrl-C, since it cannot stop its watchdog.
+        self._restarts = self._on_sim or (not self._on_board and BOARDS[station.board].chip.startswith("rp2"))
 
     def run(self, progress: Progress) -> UnattendedResult:
         player, station = self._player, self._station
         script = write_script(
-            station, player.timing, restart=not self._on_board, thorough=self._on_sim, hold_shut=self._hold_shut
+            station, player.timing, restart=self._restarts, thorough=self._on_sim, hold_shut=self._hold_shut
         )
         ends = [index + 1 for index, event in enumerate(script) if isinstance(event, Stop | Interrupt)]
         first, *later = (script[start:end] for start, end in pairwise([0, *ends]))
@@ -118,7 +127,13 @@ class _Phase:
             station, player.timing, self._seen.events, BoardFacts(board.serial, build, self._max_latency_us, by_id)
         )
         others = [Fault("lost_bench", script[-1].time, reason) for reason in lost_bench]
-        return self._judge(model, records, [*_left_as_found(found, left, first[-1].time), *others])
+        result = self._judge(model, records, [*_left_as_found(found, left, first[-1].time), *others])
+        if result.failures and isinstance(player, ProbePlayer) and player.request_delay_s > player.timing.timer_s / 2:
+            raise RigError(
+                f"this computer sent a request {1000 * player.request_delay_s:.0f} ms late, so a difference "
+                f"({result.first_failure}) may not be the board's; check again when it is less busy"
+            )
+        return result
 
     def _open(self, flags: int = 0) -> None:
         self._player.link.take_valves()
@@ -160,8 +175,9 @@ class _Phase:
             checks.setdefault(
                 fault.promise, f"at {fault.time:.3f} s{_after_restart(seen.events, fault)}, {fault.reason}"
             )
-        clock: Literal["script", "emulated", "board"]
+        clock: Literal["script", "emulated", "board", "probe"]
         clock = "board" if self._on_board else "script" if self._on_sim else "emulated"
+        clock = "probe" if isinstance(self._player, ProbePlayer) else clock
         return UnattendedResult(
             verdict="fail" if faults else "pass",
             samples=model.samples,
@@ -179,8 +195,11 @@ class _Phase:
         player, station = self._player, self._station
         if self._on_sim or isinstance(player.link.device, SimDevice):
             yield "a chip's own code, UART, flash and speed: this is an interpreter on the computer"
-        if isinstance(player, BoardPlayer):
+        if not self._restarts:
             yield "Ctrl-C and a restart"
+        if isinstance(player, ProbePlayer) and "led" in output_pins(station).keys() - player.outputs:
+            yield "the LED: it is on the board, where the probe cannot reach it"
+        if isinstance(player, BoardPlayer):
             yield "the sonic's pin and its wire" + ("" if player.loopback else ", and the UART")
             if self._hold_shut:
                 yield "the pins of the valves" + " and the bank" * ("bank" in player.outputs) + ": they were held"
@@ -206,7 +225,8 @@ class _Phase:
     def _own_word(self) -> Iterator[str]:
         if self._on_board:
             late_ms = 1000 * self._player.timing.late_s
-            yield f"every level and time: the board logs its own outputs, to within {late_ms:.0f} ms"
+            but = ", but for the pins that stayed shut" * isinstance(self._player, HeldPlayer)
+            yield f"every level and time{but}: the board logs its own outputs, to within {late_ms:.0f} ms"
         if not self._on_sim:
             yield "the latencies in its records"
 

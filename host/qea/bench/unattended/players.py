@@ -56,12 +56,12 @@ def output_pins(station: Station) -> dict[str, int]:
     return {name: pins[name] for name in (*VALVES, "bank", "led", "marker") if name in pins}
 
 
-def _period_s(station: Station) -> float:
+def own_period_s(station: Station) -> float:
     """A board counts it in whole microseconds."""
     return round(1 / station.sonic.rate_hz, 6)
 
 
-def _edge(station: Station, time: float, output: str, high: bool | None) -> Edge:
+def output_edge(station: Station, time: float, output: str, high: bool | None) -> Edge:
     """A pin that is not driven is held inactive by its resistor."""
     return time, output, high is not None and high == (station.valves.active_high or output not in VALVES)
 
@@ -77,11 +77,11 @@ def _add_step(script: Script, station: Station, event: Event, time: float) -> No
             script.request(*event.message())
 
 
-def _answered(event: Event, answer: bytes) -> Event:
+def answered(event: Event, answer: bytes) -> Event:
     return replace(event, answer=decode_live(answer)) if isinstance(event, Ask) else event
 
 
-def _powers_on(events: Sequence[Event]) -> bool:
+def powers_on(events: Sequence[Event]) -> bool:
     return isinstance(events[0], Start) and events[0].power_on
 
 
@@ -90,19 +90,19 @@ class SimPlayer:
 
     def __init__(self, link: Link, station: Station) -> None:
         self.link, self._station, self._pins = link, station, output_pins(station)
-        self.timing = Timing(_period_s(station), 0, early_s=5e-6, late_s=5e-6, timer_s=0.0011, write_s=0)
+        self.timing = Timing(own_period_s(station), 0, early_s=5e-6, late_s=5e-6, timer_s=0.0011, write_s=0)
         self.outputs = tuple(self._pins)
         self._answers = self._edges = 0  # how many of those that the interpreter has noted were taken
         self._zero = 0.0  # when its first script began
 
     def play(self, events: Sequence[Event], seen: Observed, progress: Progress) -> None:
         device, script, began = cast(SimDevice, self.link.device), Script(), events[0].time
-        if _powers_on(events):
+        if powers_on(events):
             self._zero, self._answers, self._edges = began, 0, 0
-        steps = events[_powers_on(events) :]
+        steps = events[powers_on(events) :]
         for event in steps:
             _add_step(script, self._station, event, event.time - began)
-        if _powers_on(events):
+        if powers_on(events):
             script.start_at_boot(device)
             self.link = self.link.successor()
         else:
@@ -113,11 +113,11 @@ class SimPlayer:
         if len(answers) != sum(isinstance(each, Request) for each in steps):
             raise FirmwareError(f"{device.name}: the board does not sample to the end of its script")
         seen.events += events[: len(events) - len(steps)]
-        seen.events += [_answered(each, answers.pop(0)) if isinstance(each, Request) else each for each in steps]
+        seen.events += [answered(each, answers.pop(0)) if isinstance(each, Request) else each for each in steps]
         names = {pin: name for name, pin in self._pins.items()}
         for time, pin, high in edges:
             if pin in names and self._zero + time < events[-1].time - 1e-4:  # what follows the script is no part of it
-                seen.edges.append(_edge(self._station, max(began, self._zero + time), names[pin], high))
+                seen.edges.append(output_edge(self._station, max(began, self._zero + time), names[pin], high))
         if isinstance(events[-1], Interrupt):
             self.link.interrupt(b"pins:")
 
@@ -129,7 +129,7 @@ class EmulatorPlayer:
         self.link, self._station, self._pins = link, station, output_pins(station)
         self._device = cast("EmulatedDevice", link.device)
         self.timing = Timing(
-            _period_s(station),
+            own_period_s(station),
             BITS_PER_BYTE / station.sonic.baud,
             early_s=20e-6,  # the board times a delay from a tick of its clock, just before the byte
             late_s=min(max_latency_us / 1e6, 0.4 / station.sonic.rate_hz),
@@ -142,7 +142,7 @@ class EmulatorPlayer:
         pico, station = self._device.pico, self._station
         before = {name: pico.level(pin) for name, pin in self._pins.items()}
         pico.edges.clear()
-        if _powers_on(events):
+        if powers_on(events):
             self._set_enable(None)
             self._device.reset()
         # Edges of a boot count as made at its end, where any that opens a valve is unexpected.
@@ -158,19 +158,19 @@ class EmulatorPlayer:
                 self._set_enable(event.active == station.field.enable_high)
             elif isinstance(event, Interrupt):
                 self._visit()
-            elif isinstance(event, Request) and not _powers_on(events):
+            elif isinstance(event, Request) and not powers_on(events):
                 event = replace(event, time=pico.now - zero)
-                event = _answered(event, self.link.request(*event.message()))
+                event = answered(event, self.link.request(*event.message()))
                 if isinstance(event, Ask | Manual) and self.link.status().levels != self._device.levels():
                     seen.misread.append(event.time)
             seen.events.append(event)
             progress(index + 1, len(played))
         names = {pin: name for name, pin in self._pins.items()}
-        seen.edges += [_edge(station, events[0].time, name, high) for name, high in before.items()]
+        seen.edges += [output_edge(station, events[0].time, name, high) for name, high in before.items()]
         for time, pin, high in pico.edges:
             if pin in names:
-                seen.edges.append(_edge(station, max(time - zero, events[0].time), names[pin], high))
-        if _powers_on(events):  # that part is the last
+                seen.edges.append(output_edge(station, max(time - zero, events[0].time), names[pin], high))
+        if powers_on(events):  # that part is the last
             self._set_enable(None)
             self.link = self.link.successor()
 
@@ -250,7 +250,7 @@ class BoardPlayer:
             if kind == testrun.LOG_OUTPUTS:
                 self._take_outputs(time, value, seen)
             elif kind == testrun.LOG_ANSWER:
-                seen.events[-1] = _answered(seen.events[-1], answer)
+                seen.events[-1] = answered(seen.events[-1], answer)
             elif event := next(waiting, None):
                 # A sentence that was left out counts as sent, and must be among the lost.
                 taken = kind == testrun.LOG_STEP
@@ -265,7 +265,7 @@ class BoardPlayer:
         bits: dict[str, int] = {"bank": testrun.BANK_LEVEL, "led": testrun.LED_LEVEL}
         bits.update(LEVELS.items())
         for name in self.outputs:
-            pin = _edge(self._station, time, name, bool(value & bits[name]))
+            pin = output_edge(self._station, time, name, bool(value & bits[name]))
             if self._hold_shut and name != "led":
                 seen.edges.append((time, name, bool(value >> testrun.INTENT_SHIFT & bits[name])))
                 seen.held_edges.append(pin)

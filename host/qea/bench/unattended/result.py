@@ -24,7 +24,7 @@ class UnattendedResult:
     """Changes of an output that were judged."""
     seconds: float = 0.0
     """The script's length on `clock`."""
-    clock: Literal["script", "emulated", "board"] | None = None
+    clock: Literal["script", "emulated", "board", "probe"] | None = None
     checks: Mapping[str, str | None] = field(default_factory=dict)
     """Each promise that was judged, with when and how it first broke or None. Broken ones come first."""
     not_checked: tuple[str, ...] = ()

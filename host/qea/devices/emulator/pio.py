@@ -2,7 +2,7 @@
 
 rp2040py gives a state machine one step for each of the core's instructions, so it nearly stops while the core sleeps or
 waits for the flash. Here each instruction runs at its own time. A machine that is stalled costs nothing, and neither
-does one that goes round a loop of jumps: those rounds are worked out when something needs the result.
+does one that goes round a loop of jumps or polls its pins: those rounds are worked out when something needs the result.
 """
 
 import math
@@ -10,9 +10,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from qea.devices.emulator.polling import Polling, polling
+
 _ADDRESSES = (0x5020_0000, 0x5030_0000)
 _STEPS_PER_NS = 32  # rp2040py counts 256ths of a cycle of 8 ns
 _FIRST_MACHINE, _MACHINE_SIZE = 0xC8, 0x18
+_TX_FIFOS = range(0x10, 0x20)
 _SHIFTCTRL, _INSTR = 0x08, 0x10  # among a machine's registers
 _FIFO_DEPTHS = ((4, 4), (8, 0), (0, 8), (0, 0))  # to and from a machine, by the two JOIN bits
 _SIDE_SET_IS_OPTIONAL = 1 << 30
@@ -27,21 +30,28 @@ class Pio:
         self._clock, self._blocks = mcu.clock, mcu.pio
         self._alarm = mcu.clock.create_alarm(self._ring)
         self._changing = False
+        self._ahead: dict[Any, Polling] = {}  # by machine
         for address, block in zip(_ADDRESSES, mcu.pio, strict=True):
             mcu.peripherals[address >> 12] = _Registers(self, block)
 
     @contextmanager
-    def up_to_date(self) -> Iterator[None]:
-        """Bring the machines to the present, for as long as something reads them or changes a pin."""
+    def up_to_date(self, *, polling_too: bool = False) -> Iterator[None]:
+        """Bring the machines to the present, for as long as something reads them or changes a pin.
+
+        One that polls its pins stays ahead until they change, unless `polling_too`.
+        """
         if self._changing:  # a machine has changed a pin
             yield
             return
         self._changing = True
         try:
             now = round(self._clock.nanos * _STEPS_PER_NS)
+            if polling_too:
+                self._bring_back(list(self._ahead.values()), now)
             for block in self._blocks:
-                _run(block, now)
+                _run(block, now, self._ahead)
             yield
+            self._bring_back([each for each in self._ahead.values() if each.disturbed], now)
             due = min(
                 (_quiet_until(machine) for block in self._blocks for machine in _running(block)), default=math.inf
             )
@@ -50,6 +60,11 @@ class Pio:
                 self._alarm.schedule(max(0, due / _STEPS_PER_NS - self._clock.nanos))
         finally:
             self._changing = False
+
+    def _bring_back(self, machines: list[Polling], now: int) -> None:
+        for each in machines:
+            if self._ahead.pop(each.machine).machine.enabled:  # a reset of the chip leaves nothing to take back
+                each.return_to(now)
 
     def _ring(self) -> None:
         with self.up_to_date():
@@ -68,7 +83,7 @@ class _Registers:
         block = self._block
         number, register = divmod(offset - _FIRST_MACHINE, _MACHINE_SIZE)
         machine = block.machines[number] if 0 <= number < len(block.machines) else None
-        with self._pio.up_to_date():
+        with self._pio.up_to_date(polling_too=offset not in _TX_FIFOS):
             joined = machine.shift_ctrl >> 30 if machine else 0
             if machine and register == _INSTR and value >> 13 & 7 == 0:
                 machine.waiting = False  # a forced jump ends a stall
@@ -96,7 +111,7 @@ def _running(block: Any) -> list[Any]:
     return [machine for machine in block.machines if machine.enabled and not machine.waiting]
 
 
-def _run(block: Any, until: int) -> None:
+def _run(block: Any, until: int, ahead: dict[Any, Polling]) -> None:
     while due := [machine for machine in _running(block) if machine.next_due_fp <= until]:
         for machine in due:
             if loop := _loop(machine):
@@ -104,7 +119,10 @@ def _run(block: Any, until: int) -> None:
                 machine.x -= rounds * loop.x
                 machine.y -= rounds * loop.y
                 machine.next_due_fp += rounds * loop.steps
-        block.cycle_fp = block.next_due_fp = min(machine.next_due_fp for machine in due)
+            elif ahead.pop(machine, None) is None and (found := polling(machine)):
+                ahead[machine] = found
+                found.skip(found.rounds)
+        block.cycle_fp = block.next_due_fp = min(until, *(machine.next_due_fp for machine in due))
         block.advance(0)
     block.cycle_fp = until
 

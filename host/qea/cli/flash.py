@@ -123,6 +123,7 @@ def _flash(board: Board, firmware: Firmware, args: argparse.Namespace) -> Receip
         image=args.image,
         wait_s=args.wait,
         timeout_s=args.timeout,
+        receipts=args.out,
     )
     given: list[Receipt] = []
     try:

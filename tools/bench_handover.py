@@ -70,7 +70,7 @@ def main() -> int:
             if not (port := emulator.stdout and emulator.stdout.readline().strip()):
                 return 3
             take(port)
-            free, killed = [free_board(port) for _ in kills], [after_a_kill(port) for _ in kills]
+            free, killed = zip(*((free_board(port), after_a_kill(port)) for _ in kills), strict=True)
         finally:
             emulator.terminate()
     for index, stage in enumerate(("locked and open", "handshake answered")):

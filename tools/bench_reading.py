@@ -62,13 +62,12 @@ def measure(reader: str, path: Path) -> dict[str, float]:
     return {"seconds": time.process_time() - start, "rows": rows, "bytes": peak}
 
 
-def race(readers: tuple[str, ...], path: Path, days: int, rounds: int) -> dict[str, dict[str, float]]:
-    """Each reader's best run. They take turns, so that a slow spell of the computer falls on all of them."""
-    runs: dict[str, list[dict[str, float]]] = {reader: [] for reader in readers}
-    for reader in readers * rounds:
-        command = [sys.executable, __file__, "--measure", reader, str(path)]
-        runs[reader].append(json.loads(subprocess.check_output(command)))
-    return {reader: best(reader, path, days, runs[reader]) for reader in readers}
+def race(entries: list[tuple[str, Path, int]], rounds: int) -> list[dict[str, float]]:
+    """The best run of each reader, path and days. They take turns, so that a slow spell falls on all of them."""
+    runs: list[dict[str, float]] = []
+    for reader, path, _ in entries * rounds:
+        runs.append(json.loads(subprocess.check_output([sys.executable, __file__, "--measure", reader, str(path)])))
+    return [best(*entry, runs[at :: len(entries)]) for at, entry in enumerate(entries)]
 
 
 def best(reader: str, path: Path, days: int, runs: list[dict[str, float]]) -> dict[str, float]:
@@ -91,11 +90,13 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_days(folder, args.days)
-        whole, split = (race(("pandas", "qea"), path, 1, 5) for path in (folder / "day.dat", folder / "days" / "1"))
-        one, many = split["qea"], race(("qea",), folder / "days", args.days, 2)["qea"]
+        day = [
+            (reader, path, 1) for path in (folder / "day.dat", folder / "days" / "1") for reader in ("pandas", "qea")
+        ]
+        pandas_whole, whole, pandas_split, one, many = race([*day, ("qea", folder / "days", args.days)], 3)
     ratios = [
-        ("time against pandas, one file", whole["qea"]["seconds"] / whole["pandas"]["seconds"], 1.0),
-        ("time against pandas, half-hour files", one["seconds"] / split["pandas"]["seconds"], 1.0),
+        ("time against pandas, one file", whole["seconds"] / pandas_whole["seconds"], 1.0),
+        ("time against pandas, half-hour files", one["seconds"] / pandas_split["seconds"], 1.0),
         (f"time per day, {args.days} days against one", many["seconds"] / args.days / one["seconds"], 1.25),
         (f"memory, {args.days} days against one", many["bytes"] / one["bytes"], 1.1),
     ]

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -55,13 +56,15 @@ def scalar_loop(w: Floats, c: Floats, thresholds: Floats, full_scales: Floats) -
     return result
 
 
-def fastest(work: Callable[[], object], clock: Callable[[], float], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
-        began = clock()
-        work()
-        times.append(clock() - began)
-    return min(times)
+def in_turns(jobs: Sequence[Callable[[], object]], rounds: int) -> Floats:
+    """Each job's least wall time and processor time. They take turns, so that a slow spell falls on all of them."""
+
+    def timed(job: Callable[[], object]) -> tuple[float, float]:
+        wall, cpu = time.perf_counter(), time.process_time()
+        job()
+        return time.perf_counter() - wall, time.process_time() - cpu
+
+    return np.min([[timed(job) for job in jobs] for _ in range(rounds)], axis=0).T
 
 
 def judged(name: str, ratio: float, low: float, high: float = np.inf) -> bool:
@@ -83,10 +86,8 @@ def against_the_scalar_loop(recording: Recording) -> bool:
     for column, name in enumerate(SCALARS, 2):
         error = w_f * (plain[:, 0, column] - plain[:, 1, column]) / len(w) - interval.baselines[name].eddy_covariance
         same &= np.allclose(tally.errors[name][:, 2], error, rtol=0, atol=1e-12)
-    slow = fastest(lambda: loop(w, c, q_t, w_f), time.process_time)
-    fast = fastest(
-        lambda: tally_interval(prepare(recording, settings, options), PAIRS, settings), time.process_time, 10
-    )
+    jobs = lambda: loop(w, c, q_t, w_f), lambda: tally_interval(prepare(recording, settings, options), PAIRS, settings)
+    _, (slow, fast) = in_turns(jobs, 5)
     each = 1e9 / len(w) / len(PAIRS)
     print(f"CPU time per sample and pair: sweep {fast * each:.2f} ns, scalar loop {slow * each:.2f} ns")
     print(f"Both give the same openings and fluxes: {'yes' if same else 'NO'}")
@@ -126,16 +127,14 @@ def run_command(paths: Sequence[Path], *words: str) -> tuple[int, bytes]:
 
 def scaling(paths: list[Path], days: int) -> bool:
     """Whole runs, reading included. Times are taken in this process, so that no start-up flatters the long run."""
-    day = fastest(lambda: sweep(paths[:48], run=RunOptions(workers=1)), time.process_time, 2)
-    wall, cpu = {}, {}
-    for cores in range(1, available_cores() + 1):
-        began = time.perf_counter(), time.process_time()
-        sweep(paths, run=RunOptions(workers=cores, resume=False))
-        wall[cores], cpu[cores] = time.perf_counter() - began[0], time.process_time() - began[1]
+    runs = [(paths[:48], 1), *((paths, cores) for cores in range(1, available_cores() + 1))]
+    wall, cpu = in_turns([partial(sweep, some, run=RunOptions(workers=n, resume=False)) for some, n in runs], 2)
+    day = cpu[0]
+    for cores in range(1, len(runs)):
         speed = wall[1] / wall[cores]
         added = f"; this core adds {speed - wall[1] / wall[cores - 1]:.2f}" if cores > 1 else ""
         print(f"{days} days with --workers {cores}: {wall[cores]:.1f} s wall time, {speed:.2f} times one core{added}")
-    passed = len(wall) == 1 or judged("Speed on two cores over one", wall[1] / wall[2], 1.3)
+    passed = len(runs) == 2 or judged("Speed on two cores over one", wall[1] / wall[2], 1.3)
     print(f"CPU time on one core: {day:.2f} s for 1 day, {cpu[1]:.1f} s for {days}")
     passed &= judged(f"CPU time per day, {days} days over 1", cpu[1] / days / day, 0, 1.25)
     (small, _), (large, _) = (run_command(some, "--workers", "1") for some in (paths[:48], paths))

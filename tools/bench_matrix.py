@@ -33,6 +33,9 @@ from qea.station.sonic import SonicModel
 BAUD = 115200
 BIT_US = 1e6 / BAUD
 RATES = (10, 20, 50, 100)
+FORMATS = {model: {"model": model} for model in get_args(SonicModel)} | {
+    "delimited-w-last": {"model": "delimited", "fields": ["ts", "u", "v", "w"]}  # which leaves least time to decide
+}
 TILT = {"b0": 0.01, "b1": 0.05, "b2": -0.02}
 DELAY_MS = 100  # whole periods at every rate, so that an edge falls due just as a later sentence ends
 TEXTBOOK = Path(__file__).parent / "textbook" / "gill_uart.py"
@@ -127,7 +130,7 @@ def textbook_us(image: Image, count: int) -> float:
 
 def measure(model: str, tube: bool, tilt: bool, image: Image, args: argparse.Namespace) -> Iterator[Result]:
     """One build at each rate. A start is slow to emulate, so the rate is set as a check sets it: by a test run."""
-    settings = {"sonic": {"model": model, "baud": BAUD}, "field": {"delay_ms": DELAY_MS * tube}}
+    settings = {"sonic": {**FORMATS[model], "baud": BAUD}, "field": {"delay_ms": DELAY_MS * tube}}
     station = Station.model_validate(settings | ({"planar_fit": TILT} if tilt else {}))
     firmware = build_firmware(station, args.firmware)
     stored = {
@@ -138,10 +141,11 @@ def measure(model: str, tube: bool, tilt: bool, image: Image, args: argparse.Nam
     device.wait_for_start()
     link, pico = Link(device), device.pico
     board = FieldBoard(link)
-    ids = itertools.cycle(range(1, STORED_RECORDS, 7))  # so that every third request reads the flash
+    ids = itertools.cycle(range(1, STORED_RECORDS, 61))  # in two files
     for rate_hz in args.rates:
         link.request(testrun.TEST, bytes([testrun.START]) + bytes(RunPlan(period_us=round(1e6 / rate_hz))))
-        record_id = board.live().next_id
+        for _ in range(6):  # which leave so much garbage that the board must collect it during the run
+            record_id = board.live().next_id
         count = max(args.samples, round(args.seconds * rate_hz))
         ends = play(pico, station, sentences(station, count), 1 / rate_hz - 0.001 / count)
         due, fetched = ends + delay_budget(station).queue_ms / 1000, 0
@@ -175,7 +179,7 @@ def summarize(results: Sequence[Result], textbook: float) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", choices=get_args(SonicModel), default=get_args(SonicModel), metavar="M")
+    parser.add_argument("--models", nargs="+", choices=FORMATS, default=FORMATS, metavar="MODEL")
     parser.add_argument("--tube", nargs="+", type=int, choices=(0, 1), default=(0, 1))
     parser.add_argument("--tilt", nargs="+", type=int, choices=(0, 1), default=(1, 0))
     parser.add_argument("--rates", nargs="+", type=int, default=RATES, metavar="HZ")

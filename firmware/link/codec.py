@@ -38,27 +38,29 @@ def seal(frame: ptr8, first: int, end: int, crc: int) -> None:
 
 
 @micropython.viper
-def _put_groups(frame: ptr8, content: ptr8, groups: int) -> None:
-    """Write each three bytes of `content` as four data bytes, after the frame's first two."""
+def fill_control(frame: ptr8, kind: int, content: ptr8, groups: int) -> None:
+    """Make `frame` from so many groups of three bytes of `content`. It does not allocate."""
+    frame[0] = CONTROL | kind
+    frame[1] = DATA | groups
     for group in range(groups):
         at = 3 * group
         put(frame, 2 + 4 * group, 6 + 4 * group, content[at] << 16 | content[at + 1] << 8 | content[at + 2])
+    seal(frame, 0, 2 + 4 * groups, CRC_CONTROL_START)
 
 
 def encode_control(kind: int, content: bytes) -> bytearray:
     groups = (len(content) + 2) // 3
     frame = bytearray(5 + 4 * groups)
-    frame[0] = CONTROL | kind
-    frame[1] = DATA | groups
-    _put_groups(ptr8(frame), ptr8(content + b"\0\0"), groups)
-    seal(ptr8(frame), 0, len(frame) - 3, CRC_CONTROL_START)
+    fill_control(ptr8(frame), kind, ptr8(content + b"\0\0"), groups)
     return frame
 
 
-def decode_control(symbols: bytearray) -> bytes:
-    """The content of a frame, given as its symbols."""
-    content = b""
-    for at in range(2, 2 + 4 * symbols[1], 4):
+@micropython.viper
+def decode_control(symbols: ptr8, content: ptr8) -> None:
+    """Fill `content` from a frame that is given as its symbols. It does not allocate."""
+    for group in range(symbols[1]):
+        at = 2 + 4 * group
         value = symbols[at] << 18 | symbols[at + 1] << 12 | symbols[at + 2] << 6 | symbols[at + 3]
-        content += value.to_bytes(3, "big")
-    return content
+        content[3 * group] = value >> 16
+        content[3 * group + 1] = value >> 8 & 0xFF
+        content[3 * group + 2] = value & 0xFF

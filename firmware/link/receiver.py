@@ -21,6 +21,7 @@ from link.replies import prepare
 from method.conditioning import condition
 from method.quantizer import decide
 from method.statistics import commit, interval_words
+from qea.protocol.field import FETCH
 from qea.protocol.wire import (
     CONTROL,
     CRC_CONTROL_START,
@@ -56,6 +57,7 @@ _link_words = array("i", [0] * 9)
 _link_words[_SIZE] = _STRAY
 _input = bytearray(READ_SIZE)
 _symbols = bytearray(MAX_CONTROL_SIZE)
+_fetch_content = bytearray(12)  # those requests come by the thousand, and leave no garbage
 _interrupt = KeyboardInterrupt()
 _handle: Callable[[int, bytes], None]
 
@@ -196,4 +198,7 @@ def _commit_and_reply(sample: int, decision: int, arrived: int, moved: int) -> N
 
 def _request() -> None:
     _flush()
-    _handle(_symbols[0] & 31, decode_control(_symbols))
+    kind, size = _symbols[0] & 31, 3 * _symbols[1]
+    content = _fetch_content if kind == FETCH and size == len(_fetch_content) else bytearray(size)
+    decode_control(ptr8(_symbols), ptr8(content))
+    _handle(kind, content if content is _fetch_content else bytes(content))  # type: ignore[arg-type]

@@ -17,7 +17,7 @@ from station.sampler import arrival_words, listen, until_next_sample_us, watch_f
 from station.slots import LATEST_W, PERIOD, RECEIVING, RESUMING, SILENT
 
 _HOUSEKEEPING_MS = const(500)
-_LONG_TASK_US = const(15_000)  # acting on a request, or a garbage collection, on an RP2040
+_LONG_TASK_US = const(20_000)  # acting on a request, or a garbage collection, on an RP2040
 _SHORT_TASK_US = const(1500)  # reading a byte from the host, or writing a few
 _MARGIN_US = const(2500)
 _HOST_WAIT_MS = const(1500)  # the host is served after so long, even if there is never any time to spare
@@ -75,7 +75,8 @@ def _wait(event: int) -> None:
     long_time = overdue or _has_time(_LONG_TASK_US, just_sampled)
     if long_time:
         _spare_time_at = board.now_ms()
-        if heap.needs_collection():
+        # Where a period is shorter than a collection, that waits for the interval's end, or until the heap is full.
+        if heap.needs_collection() and (arrival_words[PERIOD] >= _LONG_TASK_US or arrival_words[SILENT]):
             heap.unlocked(heap.collect)
             return
         if chores.do_one():

@@ -46,7 +46,9 @@ def tower(tmp_path):
 
 def require_the_same(before, after):
     assert (before.bank, before.swap, before.next_id, before.full_scale != 2) == (1, True, 4, True)
-    assert replace(after, time=before.time, sentences=before.sentences, ends_in_s=None) == before
+    moved_on = {name: getattr(before, name) for name in ("time", "sentences", "uptime_s", "timebases")}
+    assert replace(after, **moved_on, ends_in_s=None) == before
+    assert after.timebases.keys() == before.timebases.keys()
     assert timedelta(0) <= after.time - before.time < timedelta(minutes=2)
 
 

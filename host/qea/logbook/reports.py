@@ -11,7 +11,7 @@ from qea.logbook.record import Record
 from qea.logbook.stored import DamagedRecordError, decode_record
 from qea.tables.sources import InputFile, archive_members, expand_paths, open_source
 
-_START = re.compile(r"qea-(?=[0-9a-f]{6,}-[0-9a-f]|[0-9a-f]{20})")
+_START = re.compile(r"q\s*e\s*a\s*-(?=(?:\s*[0-9a-f-]){20})")  # a fold may come anywhere
 _BODY = re.compile(r"([0-9a-f]+)-((?:[0-9a-f]{2})+)-([0-9a-f]{8})")
 _DASHES = dict.fromkeys((*range(0x2010, 0x2016), 0x2212), "-")  # as a word processor changes them
 _PUNCTUATION = re.compile(r"\\[rn]|[^0-9a-z-]")

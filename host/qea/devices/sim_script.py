@@ -50,6 +50,13 @@ class Script:
         self._steps += data
         return self
 
+    def extend(self, other: "Script") -> "Script":
+        """All of `other`, from now on. That is far quicker than making its steps again."""
+        self.send(b"")
+        self._steps += other._steps
+        self._wait_us, self._elapsed_us = other._wait_us, self._elapsed_us + other._elapsed_us
+        return self
+
     def set_input(self, pin: int, high: bool) -> "Script":
         self._add(field.STEP_HIGH if high else field.STEP_LOW, pin)
         return self

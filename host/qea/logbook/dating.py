@@ -5,6 +5,8 @@ any of its timebases. Times here are seconds since 1970.
 """
 
 import bisect
+import itertools
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +15,7 @@ from typing import NamedTuple
 
 from qea.logbook.record import BOARD, CORRECTED, INFERRED, RTC, Record
 from qea.logbook.stored import EPOCH
-from qea.logbook.timebase import COMPUTER_S, Oscillator, oscillator, rounded_up
+from qea.logbook.timebase import COMPUTER_RATE, COMPUTER_S, Oscillator, oscillator, rounded_up
 from qea.logbook.visits import Reading
 from qea.tables.zones import in_utc
 
@@ -21,6 +23,7 @@ DATING_FIELDS = ("start", "end", "time_source", "time_error_s", "board_start", "
 
 _SAME_S = 0.25  # a smaller change is not worth rewriting a row for
 _LOOSE_S = 2.0  # two computers that differ by less do not contradict each other
+_ONE_STAY_S = 43_200  # readings that are closer are taken to be by one computer, whose clock nobody set meanwhile
 
 _Key = tuple[str, str]
 """A board's serial number, and one of its timebases."""
@@ -32,6 +35,8 @@ class _Fix(NamedTuple):
     count_s: float
     time: float
     error_s: float
+    scatter_s: float = math.inf
+    """The part of `error_s` that another reading by the same computer does not share."""
 
 
 class _Rate(NamedTuple):
@@ -44,15 +49,18 @@ class _Rate(NamedTuple):
 def date_records(records: Sequence[Record], readings: Sequence[Reading]) -> list[Record]:
     """The records in their order. One whose times `readings` cannot improve is returned itself."""
     visited = _trusted(readings)
-    rates = _rates(visited)
-    fixes = dict(visited)
-    # The computer that set a clock is a witness too, but only where the visits leave something open.
+    rates, fixes = _rates(visited), dict(visited)
+    # The computer that set a clock is a witness too, where the visits leave something open and do not contradict it.
     for key, setting in _settings(records).items():
         source, later = oscillator(key[1]), visited.get(key, [])
-        is_needed = not later or ((key[0], source) not in rates and setting.count_s < later[0].count_s)
-        if is_needed and all(_agree(setting, fix, source) for fix in later):
-            fixes[key] = [setting, *later]
-    rates = _rates(fixes) | rates
+        rate = rates.get((key[0], source), _Rate(0, source.tolerance))
+        if not later:
+            fixes[key] = [setting]
+        elif rate.error > 2 * source.wander and setting.count_s < later[0].count_s:
+            expected = _estimate(setting.count_s, later, source, rate)
+            if abs(expected.time - setting.time) <= expected.error_s + setting.error_s:
+                fixes[key] = [setting, *later]
+    rates = _rates(fixes)
 
     def dated(record: Record) -> Record:
         if (key := (record.serial, record.timebase or "")) not in fixes:
@@ -70,12 +78,12 @@ def _trusted(readings: Sequence[Reading]) -> dict[_Key, list[_Fix]]:
     """Each timebase's fixes, rising. A visit that a later one contradicts had a wrong clock, and is passed over."""
     visits: dict[tuple[str, datetime], list[tuple[_Key, _Fix]]] = defaultdict(list)
     for each in readings:
-        error_s = COMPUTER_S + oscillator(each.timebase).reading_s + each.delay_s
-        fix = _Fix(each.count_s, _seconds(each.time), error_s)
+        scatter_s = oscillator(each.timebase).reading_s + each.delay_s
+        fix = _Fix(each.count_s, _seconds(each.time), COMPUTER_S + scatter_s, scatter_s)
         visits[each.serial, each.visit].append(((each.serial, each.timebase), fix))
     kept: dict[_Key, list[_Fix]] = {}
     for visit in reversed(visits.values()):
-        if all(_agree(fix, other, oscillator(key[1])) for key, fix in visit for other in kept.get(key, ())):
+        if all(_agree(fix, other, oscillator(key[1])) for key, fix in visit for other in kept.get(key, [])[:1]):
             for key, fix in visit:
                 bisect.insort(kept.setdefault(key, []), fix)
     return kept
@@ -104,13 +112,19 @@ def _agree(one: _Fix, other: _Fix, source: Oscillator) -> bool:
 
 
 def _rates(fixes: Mapping[_Key, Sequence[_Fix]]) -> dict[tuple[str, Oscillator], _Rate]:
-    """By board and oscillator, from the longest stretch between fixes, where that says more than the datasheet does."""
+    """By board and oscillator, from the pair of fixes that tells it best, if any says more than the datasheet does."""
     rates: dict[tuple[str, Oscillator], _Rate] = {}
     for (serial, name), each in fixes.items():
-        source, first, last = oscillator(name), each[0], each[-1]
-        if (span_s := last.count_s - first.count_s) > 0:
-            rate = _Rate((last.time - first.time) / span_s - 1, (first.error_s + last.error_s) / span_s + source.wander)
-            if rate.error < rates.get((serial, source), _Rate(0, source.tolerance)).error:
+        source = oscillator(name)
+        for first, last in [*itertools.product(each[:1], each), *itertools.pairwise(each)]:
+            if (span_s := last.count_s - first.count_s) <= 0:
+                continue
+            error = (first.error_s + last.error_s) / span_s
+            if span_s < _ONE_STAY_S:
+                error = min(error, (first.scatter_s + last.scatter_s) / span_s + COMPUTER_RATE)
+            rate = _Rate((last.time - first.time) / span_s - 1, error + source.wander)
+            is_possible = abs(rate.value) <= source.tolerance + rate.error
+            if is_possible and rate.error < rates.get((serial, source), _Rate(0, source.tolerance)).error:
                 rates[serial, source] = rate
     return rates
 

@@ -25,6 +25,11 @@ class DamagedRecordError(InputError):
 
 def decode_record(data: bytes, serial: str = "") -> Record:
     """The record that `data` starts with. `serial` is that of its board."""
+    return _in_units(stored_fields(data), serial)
+
+
+def stored_fields(data: bytes) -> dict[str, int]:
+    """That record's numbers as they are stored, by the names of qea.protocol.record."""
     body, check = data[: layout.RECORD_SIZE - 4], data[layout.RECORD_SIZE - 4 : layout.RECORD_SIZE]
 
     def fits(candidate: bytes) -> bool:
@@ -41,7 +46,7 @@ def decode_record(data: bytes, serial: str = "") -> Record:
     raw, packed = {}, int.from_bytes(body, "little")
     for name, bits in _LAYOUTS[body[0]]:
         packed, raw[name] = divmod(packed, 1 << bits)
-    return _in_units(raw, serial)
+    return raw
 
 
 def _in_units(raw: dict[str, int], serial: str) -> Record:

@@ -8,6 +8,8 @@ from qea.protocol.record import TIMEBASE_MASK
 
 COMPUTER_S = 0.5
 """A computer's clock is taken to be right within this."""
+COMPUTER_RATE = 20e-6
+"""And to run at the right rate within this, even with no network."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Oscillator:
     """How far a reading may be from its own count."""
 
 
-CRYSTAL = Oscillator(50e-6, 5e-6, 0.02)  # a board's is sold as 30 ppm at 25 deg C, and the weather adds to that
+CRYSTAL = Oscillator(50e-6, 5e-6, 0.002)  # a board's is sold as 30 ppm at 25 deg C, and the weather adds to that
 DS3231 = Oscillator(3.5e-6, 1e-6, 0.5)  # the datasheet's limit from -40 to 85 deg C
 
 

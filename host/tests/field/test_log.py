@@ -2,17 +2,21 @@
 
 import functools
 import operator
+import tomllib
 from contextlib import nullcontext
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from qea.cli import connecting, log
+from qea.devices import discovery
 from qea.devices.sim import SimDevice
 from qea.logbook.csv_file import read_records
 from qea.logbook.diagnosis import diagnose
+from qea.logbook.fetch import fetch_records
 from qea.protocol.record import RECORD_SIZE
-from qea.station import Station
+from qea.station import Station, load_station
+from support.bench import station
 from support.field import DOWN_PIN, UP_PIN, gusts, mast, sentences
 
 SHORT = {"interval_s": 1}
@@ -26,6 +30,14 @@ def fill(folder, count, seed=0):
     with mast(flash_dir=folder, quantizer=SHORT) as tower:
         tower.blow(gusts(20 * count + 5, seed))
         return tower.records()
+
+
+@pytest.fixture(autouse=True)
+def attached(monkeypatch):
+    """This computer's USB ports, in place of any real ones."""
+    ports = []
+    monkeypatch.setattr(discovery, "list_ports", lambda: ports)
+    return ports
 
 
 @pytest.fixture
@@ -148,3 +160,42 @@ def test_what_the_station_cannot_do_is_refused(qea, words):
     assert Station().valves.vent_pin is None
     outcome = qea("valves", *words.split())
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+
+
+@pytest.mark.parametrize("words", ["log", "valves up --seconds 0.01"])
+def test_the_attached_board_is_served_and_the_lack_of_one_is_said(qea, words, attached, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "no real board was served" in qea(*words.split()).err
+    assert qea(*words.split(), "--device", "sim").err == ""
+    opened = []
+    monkeypatch.setattr(connecting, "open_device", lambda at, site, **_: opened.append(at.port) or SimDevice(site))
+    attached.append(discovery.Port("/dev/first", usb_id="2e8a:0005"))
+    assert (qea(*words.split()).err, opened) == ("", ["/dev/first"])
+    attached.append(discovery.Port("/dev/second", usb_id="2e8a:0005"))
+    assert "2 boards match" in qea(*words.split()).err
+
+
+def test_the_station_file_comes_back_from_the_board(qea, running, tmp_path):
+    words = ["log", "--out", tmp_path, "--save-station", tmp_path / "tower.toml"]
+    assert qea(*words).status == 0
+    assert load_station(tmp_path / "tower.toml") == running.station != Station()
+    assert "# output for a vent" in (tmp_path / "tower.toml").read_text()
+    assert "would be replaced" in qea(*words).err
+
+
+def test_any_stations_file_fits_the_answers():
+    site = station(name='Hyytiälä "2"\n' * 15, board="PYBV11", sonic={"model": "delimited", "fields": ["-", "w"]})
+    with mast(**site.model_dump(exclude_none=True)) as tower:
+        assert Station.model_validate(tomllib.loads(tower.board.station_text())) == site
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_an_erased_board_is_noticed_though_its_newest_record_is_empty_again(tmp_path, request, released):
+    firmware = request.getfixturevalue("release") / "firmware" if released else None
+    for seed in (1, 2):
+        with mast(firmware_dir=firmware, quantizer=SHORT) as tower:
+            tower.blow(gusts(10 + seed, seed))
+            tower.wait(2)
+            assert fetch_records(tower.board, tmp_path / "records.csv").added >= 1
+            assert fetch_records(tower.board, tmp_path / "records.csv").added == 0
+    assert [record.n for record in read_records(tmp_path / "records.csv") if record.n] == [11, 12]

@@ -2,7 +2,8 @@
 
 import csv
 import math
-from datetime import timedelta
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -110,3 +111,44 @@ def test_the_last_minute_of_an_analysis_stays_with_its_interval(qea, shared):
     words = "--pressure", 100, "--stamp", "analysis", "--json"
     found = fluxes(qea("flux", folder / "records.csv", folder / "last-minute.csv", *words), key="value")
     assert found[1:3] == pytest.approx([-12.311, -18.282], abs=0.001)
+
+
+def redated(id, late_min, source):
+    """A whole interval whose true times are so much later than the half hour `id`."""
+    whole, shift = example(id), late_min * MINUTE
+    stamp = whole.start if source == "corrected" else datetime(1970, 1, 1, tzinfo=UTC) + 30 * (id - 1) * MINUTE
+    stamps = {"board_start": stamp, "board_end": stamp + 30 * MINUTE, "clock_set": source == "corrected"}
+    return replace(whole, start=whole.start + shift, end=whole.end + shift, time_source=source, **stamps)
+
+
+@pytest.mark.parametrize(("late_min", "source"), [(1.5, "corrected"), (-8, "corrected"), (13, "inferred")])
+@pytest.mark.parametrize("heading", ["start", "end", "start,end", "true start", "analyzed"])
+def test_records_that_a_visit_has_dated_are_joined_and_exported(flux, tmp_path, late_min, source, heading):
+    records = [redated(id, late_min, source) for id in (1, 2, 3)]
+    key = {
+        "start": "2024-06-14 10:30",
+        "end": "2024-06-14 11:00",
+        "start,end": "2024-06-14 10:30,2024-06-14 11:00",
+        "true start": f"{records[1].start:%Y-%m-%d %H:%M}",
+        "analyzed": f"{records[1].end + 5 * MINUTE:%Y-%m-%d %H:%M}",
+    }[heading]
+    out = ["--out", tmp_path, *SITE] * (heading == "start")
+    result = flux(table(heading.removeprefix("true "), key), *out, records=records)
+    assert [value is not None for value in fluxes(result)] == [False, True, False]
+    flags = fluxes(result, key="flags")[1]
+    assert "clock-unset" not in flags and ("time-inferred" in flags) == (source == "inferred")
+    if out:
+        assert [(stamp, bool(sign)) for stamp, sign in network(tmp_path / "fluxnet.csv")] == [
+            ("1000", False),
+            ("1030", True),
+            ("1100", False),
+        ]
+        assert f"up to {abs(late_min):.1f} minutes off" in result.err
+
+
+def test_mixed_air_gives_no_flux(flux, tmp_path):
+    n = {"n": 12000, "n_up": 4000, "n_down": 2000}
+    records = [example(1, **n), example(2, mixed=True, **n), example(3, boot=2, seeded=True, **n)]
+    result = flux(table("id", 1, 2, 3), "--out", tmp_path, *SITE, records=records)
+    assert ["mixed" in flags for flags in fluxes(result, key="flags")] == [False, True, True]
+    assert [bool(sign) for _, sign in network(tmp_path / "fluxnet.csv")] == [True, False, False]

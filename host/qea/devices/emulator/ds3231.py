@@ -1,0 +1,81 @@
+"""A DS3231 on one of an emulated Pico's I2C controllers. It outlasts the board's resets and power cuts."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+
+from qea.devices.emulator.pico import Pico
+
+ADDRESS = 0x68
+
+_BYTE_NS = 22_500  # nine bits at 400 kHz
+_TIME_REGISTERS = 7
+_STATUS = 0x0F
+_HAS_STOPPED = 0x80
+_REGISTERS = 0x13
+_AT_FIRST_POWER = datetime(2000, 1, 1, tzinfo=UTC)
+
+
+class Ds3231:
+    """It shows `time` now, or with None is as after a flat battery. `sda_pin` chooses the controller."""
+
+    def __init__(self, pico: Pico, sda_pin: int, time: datetime | None = None) -> None:
+        self.stuck = False
+        """While it is, the bus never finishes a byte."""
+        self.writes = 0
+        """How often its time has been written."""
+        self._pico, self._bus = pico, pico.chip.i2c[sda_pin >> 1 & 1]
+        self._registers = bytearray(_REGISTERS)
+        self._pointer, self._awaits_pointer = 0, False
+        self._reply: Callable[[], object] = lambda: None
+        self._byte_end = pico.chip.alarm(lambda: self._reply())
+        self._zero = (time or _AT_FIRST_POWER) - timedelta(seconds=pico.now)
+        if time is None:
+            self.lose_time()
+        self._bus.on_connect, self._bus.on_write_byte, self._bus.on_read_byte = self._connect, self._write, self._read
+        pico.chip.on_reset.append(self._byte_end.cancel)
+
+    @property
+    def time(self) -> datetime:
+        return self._zero + timedelta(seconds=self._pico.now)
+
+    def lose_time(self) -> None:
+        """As when neither the board nor the battery has powered it."""
+        self._zero = _AT_FIRST_POWER - timedelta(seconds=self._pico.now)
+        self._registers[:] = bytes(_REGISTERS)
+        self._registers[_STATUS] = _HAS_STOPPED
+
+    def _connect(self, address: int, mode: object) -> None:
+        time = self.time  # the chip copies its time into the registers at each start condition
+        values = time.second, time.minute, time.hour, time.isoweekday(), time.day, time.month, time.year % 100
+        self._registers[:_TIME_REGISTERS] = bytes.fromhex("".join(f"{value:02}" for value in values))
+        self._awaits_pointer = True
+        self._after_a_byte(lambda: self._bus.complete_connect(address == ADDRESS))
+
+    def _write(self, byte: int) -> None:
+        if self._awaits_pointer:
+            self._pointer, self._awaits_pointer = byte % _REGISTERS, False
+        else:
+            self._store(self._advance(), byte)
+        self._after_a_byte(lambda: self._bus.complete_write(True))
+
+    def _store(self, register: int, byte: int) -> None:
+        if register == _STATUS:  # that flag can only be cleared
+            byte &= self._registers[_STATUS] | ~_HAS_STOPPED
+        self._registers[register] = byte
+        if register == _TIME_REGISTERS - 1:  # a whole time has been written, which begins a second
+            second, minute, hour, _, day, month, year = map(int, self._registers[:_TIME_REGISTERS].hex(" ").split())
+            time = datetime(2000 + year, month, day, hour, minute, second, tzinfo=UTC)
+            self._zero, self.writes = time - timedelta(seconds=self._pico.now), self.writes + 1
+
+    def _read(self, acknowledged: bool) -> None:
+        byte = self._registers[self._advance()]
+        self._after_a_byte(lambda: self._bus.complete_read(byte))
+
+    def _advance(self) -> int:
+        register, self._pointer = self._pointer, (self._pointer + 1) % _REGISTERS
+        return register
+
+    def _after_a_byte(self, reply: Callable[[], object]) -> None:
+        if not self.stuck:
+            self._reply = reply
+            self._byte_end.after(_BYTE_NS)

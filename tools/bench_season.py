@@ -53,6 +53,7 @@ def build_tower(folder: Path, rtc: bool, period_s: float) -> Tower:
     if period_s == 1:
         return Tower(station, folder / "flash")
     loop, tick = shutil.copytree(FIRMWARE, folder / "firmware") / "station" / "loop.py", "_HOUSEKEEPING_MS = const({})"
+    assert tick.format(500) in loop.read_text()
     loop.write_text(loop.read_text().replace(tick.format(500), tick.format(round(1001 * period_s))))
     station = changed(changed(station, "sonic", rate_hz=1 / period_s), "field", watchdog_s=5 * period_s)
     return Tower(station, folder / "flash", folder / "firmware")

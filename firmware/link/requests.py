@@ -23,7 +23,7 @@ from config import (
     TILT,
     WINDOW_BYTES,
 )
-from link import lease, receiver, test_run
+from link import lease, raw, receiver, test_run
 from method import statistics
 from qea.protocol.field import (
     BENCH_SONIC,
@@ -54,6 +54,7 @@ from qea.protocol.field import (
     VALVES_FORMAT,
 )
 from qea.protocol.field import SILENT as IS_SILENT
+from qea.protocol.raw import RAW
 from qea.protocol.testrun import CHUNK_SIZE, OPEN, TEST
 from qea.protocol.testrun import HOLD_SHUT as TEST_HOLDS_SHUT
 from qea.protocol.wire import (
@@ -204,7 +205,7 @@ def _test(payload: bytes) -> bytes:
     return answer
 
 
-_TOPICS: dict[int, Callable[[bytes], bytes]] = {STATION_FILE: _station_file}
+_TOPICS: dict[int, Callable[[bytes], bytes]] = {STATION_FILE: _station_file, RAW: raw.handle}
 
 handlers: dict[int, Callable[[bytes], bytes]] = {
     HELLO: _hello,

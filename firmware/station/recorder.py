@@ -18,6 +18,7 @@ from qea.protocol.record import (
     SEEDED,
     SWAP,
     TIME_STEP_MS,
+    WRONG_RATE,
 )
 from qea.protocol.wire import RESIDUAL_BIAS, W_BIAS
 from station import outputs, panel, sampler
@@ -101,7 +102,7 @@ class Recorder:
             self.mixed = False
         setting = self.clock.rtc_setting
         unattended = {
-            "more_flags": MIXED * mixed | HELD_TO_RTC * (setting is not None),
+            "more_flags": MIXED * mixed | WRONG_RATE * sampler.rate_is_wrong() | HELD_TO_RTC * (setting is not None),
             "timebase": self.clock.start_id if setting is None else setting,
             "uptime": end_uptime // TIME_STEP_MS,
             "correction": (end - start - (end_uptime - self._start_uptime)) // TIME_STEP_MS + CORRECTION_BIAS,

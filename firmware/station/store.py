@@ -11,8 +11,11 @@ from errno import ENOENT
 
 from micropython import const
 
-from config import RECORDS_KEPT
+from config import HAS_REPORT, RECORDS_KEPT
 from qea.protocol.record import BITS, FOLDER, NAMES, RECORD_SIZE, SEGMENT_RECORDS, SUFFIX
+
+if HAS_REPORT:
+    from station import report
 
 _LAYOUT = tuple(zip(NAMES.split(), BITS))
 _SHARED_FIELDS = const(7)  # the first ones, which lie in the same bytes in every version
@@ -25,7 +28,6 @@ class Store:
         self.records_kept, self.segment_records = RECORDS_KEPT, SEGMENT_RECORDS
         self.next_id = 1
         self.failures = 0  # records that could not be stored since the start
-        self.latest = b""  # the newest record that was made since the start, stored or not
         self._folder = folder
         self._firsts: list[int] = []  # each file's first id, rising
         self._appendable = False
@@ -41,7 +43,9 @@ class Store:
             self.next_id = max(self.next_id, first + count)
             if count:
                 self._appendable = not spare and first == self._firsts[-1]
-                return _unpack(self._read(first, count - 1, 1))
+                newest = self._read(first, count - 1, 1)
+                self._report(newest)  # a restart may have cut its line short
+                return _unpack(newest)
         return None
 
     def count_boot(self, at_least: int) -> int:
@@ -62,7 +66,7 @@ class Store:
     def append(self, fields: dict[str, int]) -> None:
         """Store the record whose id is `next_id`. If the flash refuses it, it is counted, and its id is passed over."""
         record, firsts = _pack(fields), self._firsts
-        self.latest = record
+        self._report(record)
         for attempt in range(3):
             try:
                 if len(firsts) > 1 and (attempt or self.next_id - firsts[1] >= self.records_kept):
@@ -97,6 +101,10 @@ class Store:
                 return bytes(4)
         at = (wanted - self._chunk_first) * RECORD_SIZE
         return struct.pack("<I", wanted) + self._chunk[at : at + RECORD_SIZE]
+
+    def _report(self, record: bytes) -> None:
+        if HAS_REPORT and self._folder == FOLDER:  # a check's records are in another
+            report.post(record)
 
     def _write(self, record: bytes) -> None:
         fresh = not self._appendable or self.next_id - self._firsts[-1] >= self.segment_records

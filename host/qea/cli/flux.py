@@ -17,6 +17,7 @@ from qea.fluxes.lab.gases import gas_name
 from qea.fluxes.lab.inputs import read_analyses
 from qea.fluxes.lab.logs.ports import parse_ports, parse_schedule
 from qea.logbook.csv_file import read_records
+from qea.logbook.reports import is_report_file, read_reports
 from qea.report.flux_files import OUTPUTS, write_fluxes
 from qea.report.fluxes import flux_json, flux_summary
 from qea.station import load_station
@@ -30,7 +31,7 @@ MAX_WARNINGS = 5
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("records", type=Path, metavar="RECORDS", help="the CSV that `qea log` keeps")
+    parser.add_argument("records", type=Path, metavar="RECORDS", help="the CSV that `qea log` keeps, or report lines")
     parser.add_argument(
         "concentrations",
         nargs="+",
@@ -102,7 +103,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _run(args: argparse.Namespace) -> None:
     station = load_station(args.station).name
-    records = read_records(args.records, args.date_order)
+    records = (
+        read_reports(args.records) if is_report_file(args.records) else read_records(args.records, args.date_order)
+    )
     if args.serial:
         serials = sorted({record.serial for record in records})
         records = [record for record in records if record.serial.lower() == args.serial.lower().removeprefix("id:")]

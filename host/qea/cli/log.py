@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import get_args
 
-from qea.cli import connecting, field_board, options
+from qea.cli import connecting, field_board, options, raw, reports
 from qea.cli.console import note, progress_bar, show, show_json
 from qea.devices.link import Link
 from qea.devices.sim import SimDevice
@@ -30,6 +30,7 @@ LOOK_S = 1.2  # longer than the period of the slowest sonic, and of a WindMaster
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    reports.add_argument(parser)
     parser.add_argument(
         "--out",
         type=Path,
@@ -52,12 +53,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--date-order", choices=get_args(DateOrder), help="for a CSV whose dates a spreadsheet has made like 01/02/2024"
     )
+    raw.add_option(parser)
     field_board.add_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     is_file = args.out.is_file() or (args.out.suffix.lower() == ".csv" and not args.out.is_dir())
     path = args.out if is_file else args.out / RECORDS
+    if args.reports:
+        return reports.run(args, path)
     if args.save_station and args.save_station.exists():
         raise InputError(f"{args.save_station} exists, and would be replaced; name a new file")
     is_meant = field_board.choose_device(args)
@@ -65,6 +69,10 @@ def run(args: argparse.Namespace) -> int:
         board = FieldBoard(link)
         if args.station and link.identity.build_id != device.build_id:
             warn(f"{device.name}: the board's firmware was not built from {args.station} by this release")
+        if args.raw:
+            if not is_meant:
+                warn(field_board.NO_BOARD)
+            return raw.run(board, args)
         book = RecordsFile(path, args.date_order)
         found, left = check_clock(board, book, set_clock=not args.keep_clock)
         with progress_bar("fetching", "records") as progress:

@@ -38,6 +38,9 @@ def fetch_records(board: FieldBoard, path: Path | str | RecordsFile, progress: P
     if overwritten:
         span = f"{newest_known + 1} to {live.oldest_id - 1}"
         warn(f"{name}: the board has overwritten its oldest records, and {book.path} lacks {span}; fetch more often")
+    if wrong := [record.id for record in records if record.wrong_rate]:
+        rate = f"sonic.rate_hz = {board.sonic.rate_hz:g}"
+        warn(f"{name}: the sonic did not send at {rate} in {len(wrong)} records from id {wrong[0]} on; set it to that")
     if live.unstored:
         warn(f"{name}: the flash refused {live.unstored} records; it is full of other files, or worn out")
     return Fetched(added, overwritten)

@@ -11,6 +11,7 @@ import pytest
 from qea.cli import connecting, log
 from qea.devices import discovery
 from qea.devices.sim import SimDevice
+from qea.fluxes.flags import record_flags
 from qea.logbook.csv_file import read_records
 from qea.logbook.diagnosis import diagnose
 from qea.logbook.fetch import fetch_records
@@ -199,3 +200,13 @@ def test_an_erased_board_is_noticed_though_its_newest_record_is_empty_again(tmp_
             assert fetch_records(tower.board, tmp_path / "records.csv").added >= 1
             assert fetch_records(tower.board, tmp_path / "records.csv").added == 0
     assert [record.n for record in read_records(tmp_path / "records.csv") if record.n] == [11, 12]
+
+
+@pytest.mark.parametrize(("rate_hz", "wrong"), [(40, True), (10, True), (16, True), (20.4, False)])
+def test_a_sonic_at_another_rate_is_named_and_gives_no_good_flux(tmp_path, caplog, rate_hz, wrong):
+    with mast(quantizer={"interval_s": 20}) as tower:
+        tower.send(sentences(tower.station, gusts(round(21 * rate_hz))).sentences, 1 / rate_hz)
+        fetch_records(tower.board, tmp_path / "records.csv")
+    (record,) = read_records(tmp_path / "records.csv")
+    assert ("wrong-rate" in record_flags(record, record.end - record.start)) == wrong
+    assert ("did not send at sonic.rate_hz = 20" in caplog.text) == wrong

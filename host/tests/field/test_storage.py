@@ -29,6 +29,7 @@ from support.field import NOON, PERIOD, gusts, mast, sentences
 SUPPORT = Path(__file__).parents[1] / "support"
 SAMPLE = Path(__file__).parents[3] / "fixtures" / "formats" / "flash-v1"
 BLOCK = 4096
+SECOND = timedelta(seconds=1)
 
 littlefs = pytest.mark.skipif(default_interpreter() != "unix", reason="only the unix port has littlefs")
 
@@ -134,6 +135,17 @@ def test_the_sample_of_version_1_opens_whole_and_a_board_goes_on_from_it(tmp_pat
     assert old == read_records(SAMPLE / "records.csv")
     assert (old[1].start, old[1].n, old[-1].mode) == (NOON, 35999, "manual")
     assert (new.id, new.boot) == (old[-1].id + 1, old[-1].boot + 1)
+
+
+def test_the_sample_of_version_2_opens_whole_and_gives_the_same_times_again(tmp_path):
+    sample = SAMPLE.with_name("flash-v2")
+    shutil.copy(sample / "records.visits.csv", tmp_path)
+    with mast(flash_dir=shutil.copytree(sample, tmp_path / "flash")) as tower:
+        fetch_records(tower.board, tmp_path / "records.csv")
+    records = read_records(sample / "records.csv")
+    assert read_records(tmp_path / "records.csv") == records
+    assert [record.time_source for record in records] == ["undated", "inferred", "rtc", "rtc"]
+    assert (records[1].mixed, records[1].start, records[3].end) == (True, NOON + PERIOD * SECOND, NOON + 30 * SECOND)
 
 
 def test_a_newer_version_is_refused_by_name_and_any_damage_is_noticed():

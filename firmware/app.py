@@ -5,21 +5,21 @@ import time
 
 import machine
 
+from chips import board, waking
 from station import maintenance, startup
 
 
 def main() -> None:
-    if maintenance.requested():
-        maintenance.count_down()
-        return
     maintenance.cancel()
     try:
         try:
+            waking.start(board.sonic)
             startup.sample()
         except Exception as error:
             sys.print_exception(error)
             time.sleep_ms(1500)  # for the traceback to get out, and for Ctrl-C to reach a board that always crashes
             machine.reset()
     except KeyboardInterrupt:
+        waking.stop()
         maintenance.enter()
         raise

@@ -11,7 +11,7 @@ from errno import ENOENT
 
 from micropython import const
 
-from config import HAS_REPORT, RECORDS_KEPT
+from config import HAS_REPORT, NEEDS_CARD, RECORDS_KEPT
 from qea.protocol.record import BITS, FOLDER, NAMES, RECORD_SIZE, SEGMENT_RECORDS, SUFFIX
 
 if HAS_REPORT:
@@ -29,6 +29,8 @@ class Store:
         self.next_id = 1
         self.failures = 0  # records that could not be stored since the start
         self._folder = folder
+        # Without its SD card, such a board is for the bench, and writes no more than a test's few records.
+        self._writable = not NEEDS_CARD or folder != FOLDER or os.getcwd().startswith("/sd")
         self._firsts: list[int] = []  # each file's first id, rising
         self._appendable = False
         self._chunk = b""
@@ -57,8 +59,9 @@ class Store:
         except (OSError, ValueError):
             pass
         try:
-            with open(path, "w") as file:
-                file.write(str(count + 1))
+            if self._writable:
+                with open(path, "w") as file:
+                    file.write(str(count + 1))
         except OSError:
             pass
         return count + 1
@@ -67,6 +70,10 @@ class Store:
         """Store the record whose id is `next_id`. If the flash refuses it, it is counted, and its id is passed over."""
         record, firsts = _pack(fields), self._firsts
         self._report(record)
+        if not self._writable:
+            self.failures += 1
+            self.next_id += 1
+            return
         for attempt in range(3):
             try:
                 if len(firsts) > 1 and (attempt or self.next_id - firsts[1] >= self.records_kept):

@@ -63,7 +63,7 @@ def _readings(board: FieldBoard, book: RecordsFile, found: Look, look: Look) -> 
     counts = live.timebases or {
         stamp_timebase(board.serial, live, look.time, book.readings(), just_set): milliseconds(live.time) / 1000
     }
-    step_s = -found.error_s if just_set and found.error_s is not None else None
+    step_s = 0 - found.error_s if just_set and found.error_s is not None else None
     for name, count_s in counts.items():
         place = board.serial, live.boot, live.next_id
         yield Reading(found.time, look.time, *place, name, count_s, round(look.delay_s, 3), look.error_s, step_s)

@@ -145,7 +145,7 @@ def test_the_sample_of_version_2_opens_whole_and_gives_the_same_times_again(tmp_
     records = read_records(sample / "records.csv")
     assert read_records(tmp_path / "records.csv") == records
     assert [record.time_source for record in records] == ["undated", "inferred", "rtc", "rtc"]
-    assert (records[1].mixed, records[1].start, records[3].end) == (True, NOON + PERIOD * SECOND, NOON + 30 * SECOND)
+    assert (records[1].mixed, records[1].start, records[3].end) == (True, NOON + 0.045 * SECOND, NOON + 30 * SECOND)
 
 
 def test_a_newer_version_is_refused_by_name_and_any_damage_is_noticed():

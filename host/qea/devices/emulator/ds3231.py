@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 
+from qea.devices.emulator.chip import Chip
 from qea.devices.emulator.pico import Pico
+from qea.errors import InputError
 
 ADDRESS = 0x68
 
@@ -19,6 +21,8 @@ class Ds3231:
     """It shows `time` now, or with None is as after a flat battery. `sda_pin` chooses the controller."""
 
     def __init__(self, pico: Pico, sda_pin: int, time: datetime | None = None) -> None:
+        if not isinstance(pico.chip, Chip):
+            raise InputError(f"a DS3231 is modelled for the RP2040 only, and not for {pico.board}")
         self.stuck = False
         """While it is, the bus never finishes a byte."""
         self.writes = 0
@@ -26,7 +30,7 @@ class Ds3231:
         self._pico, self._bus = pico, pico.chip.i2c[sda_pin >> 1 & 1]
         self._registers = bytearray(_REGISTERS)
         self._pointer, self._awaits_pointer = 0, False
-        self._reply: Callable[[], object] = lambda: None
+        self._reply: Callable[[], None] = lambda: None
         self._byte_end = pico.chip.alarm(lambda: self._reply())
         self._zero = (time or _AT_FIRST_POWER) - timedelta(seconds=pico.now)
         if time is None:
@@ -75,7 +79,7 @@ class Ds3231:
         register, self._pointer = self._pointer, (self._pointer + 1) % _REGISTERS
         return register
 
-    def _after_a_byte(self, reply: Callable[[], object]) -> None:
+    def _after_a_byte(self, reply: Callable[[], None]) -> None:
         if not self.stuck:
             self._reply = reply
             self._byte_end.after(_BYTE_NS)

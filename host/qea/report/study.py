@@ -9,13 +9,14 @@ from qea.method import Tilt
 from qea.method.metrics import MIN_INTERVALS, Metric
 from qea.report.text import number
 from qea.station import Station
+from qea.station import Station
 from qea.study.counts import IntervalCounts
 from qea.study.options import StudyOptions
 
 _SHORT_INTERVAL_S = 900
 TOO_FEW = "too few"
 RESOLUTION = (
-    "One interval's QEA flux is typically within 1% of eddy covariance. The published 0.1% is a bias over thousands "
+    "A half hour's QEA flux is typically within 1% of eddy covariance. The published 0.1% is a bias over thousands "
     "of intervals; one day resolves a slope only to about 0.002."
 )
 _TERMS = {
@@ -68,7 +69,7 @@ def study_facts(study: Study) -> list[tuple[str, str]]:
     """The same for people."""
     census, options, quantizer = study.census, study.options, study.station.quantizer
     facts = [
-        ("Station name", study.station.name),
+        *[("Station", study.station.name)] * (study.station.name != Station().name),
         ("Quantizer", f"threshold {quantizer.threshold:g}, full scale {quantizer.full_scale:g}, {quantizer.diffusion}"),
         ("Samples", f"{census.samples:,}, and {census.missing:,} missing"),
         ("Intervals", f"{census.intervals:,} used of {census.intervals_read:,} read, {quantizer.interval_s} s each"),

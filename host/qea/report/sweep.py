@@ -24,8 +24,8 @@ from qea.study.sweep import Sweep
 _CAPTIONS = {
     "recommendation": "The recommendation. A pair is judged by the error over its neighbourhood, and the star is the "
     "middle of the outlined flat region. Pale pairs break a limit.",
-    "figure4_maps": "Figure 4. Slope and uncertainty of each flux, as published: with each interval's own sigma and "
-    "the true alpha. Where the slope's sign changes from cell to cell, these data do not resolve it.",
+    "figure4_maps": "Figure 4. The error of each flux, as published: with each interval's own sigma and the true "
+    "alpha. Where neighbouring cells scatter, or a slope changes its sign between them, these data do not resolve it.",
     "figure5_gain": "Figure 5. The concentration difference between the reservoirs, over that of valves that follow "
     "the sign of w, for the scalar that gains least; the mean size of w over that of its quantized form; and the air "
     "that each reservoir collects in an interval.",

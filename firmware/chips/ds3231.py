@@ -6,7 +6,7 @@ the same battery: the id of that setting, and how far into a true second it came
 
 import struct
 from binascii import crc32
-from errno import ETIMEDOUT
+from errno import EIO
 from typing import Any
 
 from machine import Pin
@@ -30,7 +30,7 @@ def read() -> tuple[int, int] | None:
     """The millisecond at which the present second began, and the id of the setting or 0. None if it has no time."""
     registers = _opened().readfrom_mem(_ADDRESS, 0, _STATUS + 1)
     if not any(registers):  # a data line that is held low reads so
-        raise OSError(ETIMEDOUT)
+        raise OSError(EIO)
     seconds = calendar.from_registers(registers)
     if seconds is None or registers[_STATUS] & _HAS_STOPPED:
         return None
@@ -50,10 +50,12 @@ def write(time: int, setting: int) -> None:
     _opened().writeto_mem(_ADDRESS, 0, registers)
 
 
-def close() -> None:
-    """After a fault, have the next use open the bus afresh."""
+def let_go() -> bool:
+    """After a fault, release the bus until the next use. Returns whether both its lines then rest high."""
     global _bus
     _bus = None
+    sda, scl = Pin(SDA_PIN, Pin.IN, Pin.PULL_UP), Pin(SCL_PIN, Pin.IN, Pin.PULL_UP)
+    return bool(sda.value() and scl.value())
 
 
 def _note(setting: int, late_ms: int) -> bytes:

@@ -4,8 +4,6 @@ A reading only says which second it is. So the station's clock is moved just as 
 and a run of readings at different moments of the second closes in on the chip's own time. Nothing ever waits for it.
 """
 
-from errno import ETIMEDOUT
-
 from micropython import const
 
 import heap
@@ -63,9 +61,8 @@ def step() -> None:
     heap.note_garbage()
     try:
         _state = _write() if _unwritten else _follow()
-    except OSError as error:
-        _state = RTC_STUCK if error.errno == ETIMEDOUT else RTC_SILENT
-        ds3231.close()
+    except OSError:
+        _state = RTC_SILENT if ds3231.let_go() else RTC_STUCK
     if _state != RTC_HOLDS:
         _readings_left, _recorder.clock.rtc_setting = 0, None
 

@@ -2,7 +2,10 @@
 
 from errno import ENODEV, ETIMEDOUT
 
+import machine
+
 from chips import calendar
+from config import SDA_PIN
 from qea.protocol.field import RTC_FILE
 from station.clock import Clock
 
@@ -30,11 +33,14 @@ def _counted_ms(ppm: int) -> int:
 
 
 def _load() -> tuple[int, int, bytes]:
+    held_low = machine.held_low  # type: ignore[attr-defined]
+    held_low.clear()
     try:
         with open(RTC_FILE) as file:
             ahead_ms, ppm, others, bus = file.read().split()
     except OSError:
         raise OSError(ENODEV) from None
     if bus == "stuck":
+        held_low.append(SDA_PIN)
         raise OSError(ETIMEDOUT)
     return int(ahead_ms), int(ppm), bytes.fromhex(others)

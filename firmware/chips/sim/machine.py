@@ -3,6 +3,7 @@
 from typing import Callable
 
 pins: dict[int, "Pin"] = {}
+held_low: list[int] = []  # inputs that a fault keeps low against their pull resistors
 on_edge: Callable[[int, int], None] | None = None
 
 
@@ -14,7 +15,7 @@ class Pin:
 
     def __init__(self, number: int, mode: int = IN, pull: int = PULL_DOWN, value: int = 0) -> None:
         self.number = number
-        self.level = value if mode == Pin.OUT else pull
+        self.level = value if mode == Pin.OUT else pull * (number not in held_low)
         pins[number] = self
         if on_edge:
             on_edge(number, self.level)

@@ -60,7 +60,7 @@ def test_after_a_power_cut_the_first_whole_interval_has_its_true_time_and_a_stuc
     assert max(filter(None, delays)) < 100e-6
 
     blow(pico, 2)
-    chip.stuck = True
+    chip.stick()
     board.set_clock(zero + timedelta(seconds=pico.now))
     assert board.live().rtc == "stuck" and max(filter(None, blow(pico, 6))) < 100e-6
 

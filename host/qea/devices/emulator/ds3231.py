@@ -23,8 +23,7 @@ class Ds3231:
     def __init__(self, pico: Pico, sda_pin: int, time: datetime | None = None) -> None:
         if not isinstance(pico.chip, Chip):
             raise InputError(f"a DS3231 is modelled for the RP2040 only, and not for {pico.board}")
-        self.stuck = False
-        """While it is, the bus never finishes a byte."""
+        self._sda_pin, self._stuck = sda_pin, False
         self.writes = 0
         """How often its time has been written."""
         self._pico, self._bus = pico, pico.chip.i2c[sda_pin >> 1 & 1]
@@ -41,6 +40,11 @@ class Ds3231:
     @property
     def time(self) -> datetime:
         return self._zero + timedelta(seconds=self._pico.now)
+
+    def stick(self, stuck: bool = True) -> None:
+        """Hold the data line low, so that the bus finishes no byte."""
+        self._stuck = stuck
+        self._pico.set_input(self._sda_pin, False if stuck else None)
 
     def lose_time(self) -> None:
         """As when neither the board nor the battery has powered it."""
@@ -80,6 +84,6 @@ class Ds3231:
         return register
 
     def _after_a_byte(self, reply: Callable[[], None]) -> None:
-        if not self.stuck:
+        if not self._stuck:
             self._reply = reply
             self._byte_end.after(_BYTE_NS)

@@ -1,12 +1,11 @@
 """The host's requests. Each is acted on once: a repeated one gets the same answer again, and an older one none."""
 
-import struct
-
 import heap
-from link import lease, replies
+from link import fetching, lease, replies
 from link.codec import encode_control
 from link.requests import handlers
-from qea.protocol.wire import ANSWER, HEADER, HEADER_SIZE, HELLO, NO_SESSION, REFUSED, UNKNOWN_REQUEST
+from qea.protocol.field import FETCH
+from qea.protocol.wire import ANSWER, HEADER_SIZE, HELLO, NO_SESSION, REFUSED, UNKNOWN_REQUEST
 
 _nonce = -1
 _number = 0
@@ -18,12 +17,10 @@ def handle(kind: int, content: bytes) -> None:
     if kind >= ANSWER or len(content) < HEADER_SIZE:  # such as our own answer, echoed by a terminal driver
         return
     lease.renew()
-    heap.note_garbage()
-    header = content[:HEADER_SIZE]
-    nonce, number = struct.unpack(HEADER, header)
+    nonce, number = fetching.word(content, 0), content[4] | content[5] << 8
     if nonce != _nonce:
         if kind != HELLO:
-            replies.post(encode_control(REFUSED, header + bytes([NO_SESSION])))
+            replies.post(_frame(REFUSED, content, bytes([NO_SESSION])))
             return
         _nonce, _number = nonce, number - 1
     ahead = (number - _number) & 0xFFFF
@@ -31,8 +28,16 @@ def handle(kind: int, content: bytes) -> None:
         return
     if ahead:
         _number = number
-        if kind in handlers:
-            _answer = encode_control(kind + ANSWER, header + handlers[kind](content[HEADER_SIZE:]))
+        record = fetching.answer(content) if kind == FETCH else None
+        if record:
+            _answer = record
+        elif kind in handlers:
+            _answer = _frame(kind + ANSWER, content, handlers[kind](content[HEADER_SIZE:]))
         else:
-            _answer = encode_control(REFUSED, header + bytes([UNKNOWN_REQUEST]))
+            _answer = _frame(REFUSED, content, bytes([UNKNOWN_REQUEST]))
     replies.post(_answer)
+
+
+def _frame(kind: int, request: bytes, payload: bytes) -> bytearray:
+    heap.note_garbage()
+    return encode_control(kind, request[:HEADER_SIZE] + payload)

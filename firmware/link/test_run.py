@@ -83,6 +83,7 @@ def _stop_sampling() -> None:
     global _stations_recorder, running
     if running:
         modes.recorder.suspend()
+        modes.recorder.store.close()
     modes.signal(modes.BEGIN)
     if not running:
         _stations_recorder, modes.recorder, running = modes.recorder, Recorder(), True

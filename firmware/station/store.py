@@ -8,9 +8,11 @@ import os
 import struct
 from binascii import crc32
 from errno import ENOENT
+from typing import Any
 
 from micropython import const
 
+import heap
 from config import HAS_REPORT, NEEDS_CARD, RECORDS_KEPT
 from qea.protocol.record import BITS, FOLDER, NAMES, RECORD_SIZE, SEGMENT_RECORDS, SUFFIX
 
@@ -20,7 +22,6 @@ if HAS_REPORT:
 _LAYOUT = tuple(zip(NAMES.split(), BITS))
 _SHARED_FIELDS = const(7)  # the first ones, which lie in the same bytes in every version
 _NO_SPACE = const(28)  # MicroPython's errno has no name for it
-_CHUNK = const(16)  # records that one read fetches; opening a file takes far longer than reading it
 
 
 class Store:
@@ -33,11 +34,12 @@ class Store:
         self._writable = not NEEDS_CARD or folder != FOLDER or os.getcwd().startswith("/sd")
         self._firsts: list[int] = []  # each file's first id, rising
         self._appendable = False
-        self._chunk = b""
-        self._chunk_first = 0
+        self._fetched: Any = None  # the file that was last fetched from stays open, since opening one leaves garbage
+        self._fetched_first = 0
 
     def scan(self) -> dict[str, int] | None:
         """Find the records, and return the first fields of the newest one if it is whole."""
+        self.close()
         self._firsts = sorted(first for first in map(self._first_id, self._listing()) if first)
         self._appendable = False
         for first in reversed(self._firsts):
@@ -45,9 +47,10 @@ class Store:
             self.next_id = max(self.next_id, first + count)
             if count:
                 self._appendable = not spare and first == self._firsts[-1]
-                newest = self._read(first, count - 1, 1)
-                self._report(newest)  # a restart may have cut its line short
-                return _unpack(newest)
+                newest = bytearray(RECORD_SIZE)
+                if self._read(first, first + count - 1, newest):
+                    self._report(bytes(newest))  # a restart may have cut its line short
+                return _unpack(bytes(newest))
         return None
 
     def count_boot(self, at_least: int) -> int:
@@ -74,6 +77,7 @@ class Store:
             self.failures += 1
             self.next_id += 1
             return
+        self.close()
         for attempt in range(3):
             try:
                 if len(firsts) > 1 and (attempt or self.next_id - firsts[1] >= self.records_kept):
@@ -95,19 +99,34 @@ class Store:
 
     def fetch(self, wanted: int) -> bytes:
         """The id and the bytes of the oldest record from `wanted` on, or an id of 0."""
-        if not 0 <= wanted - self._chunk_first < len(self._chunk) // RECORD_SIZE:
-            self._chunk = b""
-            earlier = [first for first in self._firsts if first <= wanted]
-            for first in earlier[-1:] + self._firsts[len(earlier) :]:
-                self._chunk_first = wanted = max(wanted, first)
-                if wanted - first < self.segment_records:
-                    self._chunk = self._read(first, wanted - first, _CHUNK)
-                if len(self._chunk) >= RECORD_SIZE:
-                    break
+        record = bytearray(RECORD_SIZE)
+        found = self.fetch_into(wanted, record)
+        return struct.pack("<I", found) + record if found else bytes(4)
+
+    def fetch_into(self, wanted: int, record: bytearray | memoryview) -> int:
+        """Read the oldest record from `wanted` on, and return its id, or 0. Only opening another file allocates."""
+        firsts = self._firsts
+        low, high = 0, len(firsts)
+        while high - low > 1:  # bisect for the last file that begins at `wanted` or before
+            middle = (low + high) // 2
+            if firsts[middle] <= wanted:
+                low = middle
             else:
-                return bytes(4)
-        at = (wanted - self._chunk_first) * RECORD_SIZE
-        return struct.pack("<I", wanted) + self._chunk[at : at + RECORD_SIZE]
+                high = middle
+        for place in range(low, len(firsts)):
+            wanted = max(wanted, firsts[place])
+            if wanted - firsts[place] < self.segment_records and self._read(firsts[place], wanted, record):
+                return wanted
+        return 0
+
+    def close(self) -> None:
+        """Close the file that was last fetched from, before anything changes the files."""
+        file, self._fetched, self._fetched_first = self._fetched, None, 0
+        try:
+            if file:
+                file.close()
+        except OSError:
+            pass
 
     def _report(self, record: bytes) -> None:
         if HAS_REPORT and self._folder == FOLDER:  # a check's records are in another
@@ -129,13 +148,17 @@ class Store:
                 raise
         self._firsts.pop(0)
 
-    def _read(self, first: int, skip: int, count: int) -> bytes:
+    def _read(self, first: int, wanted: int, record: bytearray | memoryview) -> bool:
         try:
-            with open(self._path(first), "rb") as file:
-                file.seek(skip * RECORD_SIZE)
-                return file.read(count * RECORD_SIZE)  # type: ignore[no-any-return]
+            if first != self._fetched_first:
+                self.close()
+                heap.note_garbage()
+                self._fetched, self._fetched_first = open(self._path(first), "rb"), first
+            self._fetched.seek((wanted - first) * RECORD_SIZE)
+            return bool(self._fetched.readinto(record) == RECORD_SIZE)
         except OSError:
-            return b""
+            self.close()
+            return False
 
     def _listing(self) -> list[str]:
         try:

@@ -213,6 +213,10 @@ class _Phase:
             yield "an interval of the station's own length, a full ring of records, and the format's rarer sentences"
         if station.field.rtc:
             yield "the battery-backed clock: the test has a clock of its own, and `qea log` reports on that one"
+        if station.sonic.tx_pin is not None:
+            yield "the sonic's start command: none is sent during a test"
+        if station.field.report_pin is not None:
+            yield "the report line: a test's records are never sent"
         if cases_of(station.sonic).flagged(0, lambda: 0) is None:
             yield "a flagged sample with a valid wind: this format has no flag"
         for swap in {False, bool(station.field.swap_every)}:

@@ -40,11 +40,12 @@ def test_the_port_can_be_opened_again(dut):
 
 
 @pytest.mark.fault(7)
-@pytest.mark.hardware
-def test_opening_and_closing_the_port_never_resets_the_board(dut):
+def test_opening_and_closing_the_port_never_resets_the_board(dut, board_time_passes):
+    if dut.device.clock == "host":
+        pytest.skip("sim has no port that could be closed")
     uptimes = [dut.link.status().uptime_ms]
-    for _ in range(20):
-        dut.device.sleep_until(dut.device.now() + 0.5)
+    for _ in range(20 if dut.hardware else 4):
+        board_time_passes(0.5)
         dut.reconnect()
         uptimes.append(dut.link.status().uptime_ms)
     # A board that had restarted would have an uptime of next to nothing.

@@ -83,9 +83,8 @@ def main() -> int:
     print(f"{edges:,} edges and {stamped:,} sentences stamped, {lost} lost (target: 0)")
     print(f"spread of the stamps about the true times: {error_us:.3f} us (target: at most {TARGET_US:g})")
     print(f"memory at the end over that after a tenth of the run (target: at most {MOST_GROWTH:g})")
-    print(
-        f"  this computer {growth[0]:.3f} ({host_objects[0]:,} objects), the probe {growth[1]:.3f} ({probe_bytes[0]:,} bytes)"
-    )
+    print(f"  this computer: {growth[0]:.3f}, of {host_objects[0]:,} objects")
+    print(f"  the probe: {growth[1]:.3f}, of {probe_bytes[0]:,} bytes")
     return int(lost > 0 or not edges or error_us > TARGET_US or max(growth) > MOST_GROWTH)
 
 

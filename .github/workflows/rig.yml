@@ -31,12 +31,15 @@ jobs:
       - uses: actions/checkout@v6
       - name: List the boards
         run: python3 tools/run.py qea devices
-      - name: Flash them
-        run: python3 tools/run.py qea flash --all --wait 600 --out out/receipts
+      - name: Update the probes
+        run: python3 tools/run.py qea flash --probe --all --wait 600 --out out/receipts
+      # The rig file names each board's probe, so this and the suite judge the valves at the pins.
+      - name: Flash the boards
+        run: python3 tools/run.py qea flash --all --move-valves --wait 600 --out out/receipts
       - name: Acceptance suite
         run: >-
           python3 tools/run.py pytest hil_tests -m "$MARKS" -n 4 --dist loadgroup
-          --qea-rig="$QEA_RIG" --junitxml=out/rig.xml
+          --qea-rig="$QEA_RIG" --qea-out=out --junitxml=out/rig.xml
       - uses: actions/upload-artifact@v6
         if: ${{ !cancelled() }}
         with:

@@ -148,7 +148,7 @@ def _mean_response(responses: Sequence[Response], levels: Levels, until_ms: floa
 
 
 class Pulser:
-    """Pulses, after a wiring test and while the probe watches. The sensor is on the ADC, unless the level input moves."""
+    """For after a wiring test, while the probe watches. The sensor is on the ADC, unless the level input moves."""
 
     def __init__(
         self, prompt: RawPrompt, probe: Probe, station: Station, progress: Progress = silent, total: int = 0

@@ -201,9 +201,13 @@ class Dut:
         return self.link
 
     def reconnect(self) -> None:
-        """Close the port and open it again, and start a session. A virtual board's port stays open."""
+        """Close the port and open it again, and start a session. That of `sim` stays open."""
         if isinstance(self.device, SerialBoard):
             self.device.reconnect()
+        elif self.device.clock == "emulated":
+            self.device.port.close()
+            self.device.sleep_until(self.device.now() + 0.01)
+            self.device.port.open()
         self.new_session()
 
     def reset(self, *, hard: bool = False) -> None:

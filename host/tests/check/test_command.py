@@ -157,3 +157,12 @@ def test_the_user_may_name_their_own_interpreter(qea, tmp_path, monkeypatch):
     program.chmod(0o755)
     assert qea("check", "--samples", 50, "--json").json["mismatches"] == 0
     assert (tmp_path / "my micropython.ran").exists()
+
+
+@pytest.mark.parametrize("command", [("check", "--no-unattended"), ("latency",)])
+def test_a_report_says_when_and_on_what_and_promises_nothing_of_a_short_run(qea, tmp_path, command):
+    outcome = qea(*command, "--samples", 20, "--max-latency-us", 1e9, "--out", tmp_path)
+    day = json.loads((tmp_path / "result.json").read_text())["time"][:10]
+    for text in (outcome.out, (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert day in text and "TOA5_6843.ts_Above_2012_06_07_1245.dat.gz" in text
+        assert "within 1%" not in text

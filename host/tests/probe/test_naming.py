@@ -59,3 +59,10 @@ def test_a_rig_file_with_an_impossible_probe_is_refused(tmp_path, table, reason)
 def test_options_that_do_not_go_together_are_refused(qea, words, reason):
     outcome = qea(*words.split())
     assert outcome.status == 2 and reason in outcome.err
+
+
+def test_a_builds_folder_is_no_station_file(qea, tmp_path):
+    (tmp_path / "build").mkdir()
+    (tmp_path / "build" / "manifest.json").write_text("{}")
+    outcome = qea("flash", "build")
+    assert outcome.status == 2 and "as in `qea flash station.toml`" in outcome.err

@@ -21,7 +21,9 @@ def test_its_commands_work_and_print_what_it_shows(qea, tmp_path, monkeypatch):
             assert outcome.status == 0, (words, outcome.err)
             first.setdefault(words[0], outcome)
     for shown, outcome in zip(blocks(README, "text"), (first["check"], first["flux"]), strict=True):
-        steady = [line.split() for line in shown.splitlines() if not line.startswith(("device", "date", "latency", "─"))]
+        steady = [
+            line.split() for line in shown.splitlines() if not line.startswith(("device", "date", "latency", "─"))
+        ]
         assert [line for line in steady if line not in map(str.split, outcome.out.splitlines())] == []
     assert "warning" not in first["log"].err
     assert [line for line in first["flux"].err.splitlines() if "AmeriFlux" not in line] == []

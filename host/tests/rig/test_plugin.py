@@ -170,3 +170,32 @@ def test_a_project_with_a_dut_of_its_own_is_left_alone_and_loads_nothing(run, py
     result = run(tests, runner=pytester.runpytest_subprocess)
     result.assert_outcomes(passed=1)
     assert list(result.cases) == ["test_it"]
+
+
+@pytest.mark.parametrize("loaded", [("-p", "theirs", "-p", "qea"), ("-p", "qea", "-p", "theirs")])
+def test_another_plugins_dut_stays_theirs_whichever_is_loaded_first(run, pytester, loaded):
+    pytester.makepyfile(theirs="import pytest\n@pytest.fixture(name='dut')\ndef board(): return 'theirs'")
+    pytester.syspathinsert()
+    tests = """
+        def test_theirs(dut): assert dut == "theirs"
+        def test_ours(qea_dut): assert qea_dut.name == "sim"
+    """
+    result = run(tests, *loaded)
+    result.assert_outcomes(passed=2)
+    assert list(result.cases) == ["test_theirs", "test_ours[sim]"]
+
+
+def test_a_check_takes_paths_and_a_wrong_figure_comes_without_the_links_bytes(run, pytester):
+    pytester.mkdir("tower").joinpath("wind.csv").write_text(
+        "time,w\n" + "".join(f"{n / 20},{n % 7 - 3}\n" for n in range(90))
+    )
+    tests = """
+        from pathlib import Path
+        def test_paths(dut, qea_dut):
+            assert dut is qea_dut and dut.check("tower", judge_latency=False).samples == 90
+            assert dut.check([Path("tower/wind.csv")], samples=40, judge_latency=False).samples == 40
+        def test_figure(dut): dut.measure("supply", 3.6, at_most=3.5)
+    """
+    result = run(tests)
+    result.assert_outcomes(passed=1, failed=1)
+    assert "bytes on the link" not in result.stdout.str()

@@ -16,7 +16,8 @@ def test_the_example_is_read_with_its_stations():
     boards = rig_addresses(EXAMPLE)
     assert list(boards) == ["left", "right", "remote"]
     assert boards["left"].station().name == "tower-a"
-    assert boards["left"].power_cycle[0] == "uhubctl" and boards["left"].sonic_port.startswith("id:")
+    assert boards["left"].power_cycle[0] == "uhubctl" and boards["left"].probe.startswith("id:")
+    assert boards["right"].sonic_port.startswith("id:")
     assert boards["remote"].port.startswith("rfc2217://") and boards["remote"].hardware
 
 

@@ -18,7 +18,7 @@ from qea.devices.base import READ_TIMEOUT_S, Device
 from qea.devices.emulator.base import BaseChip
 from qea.devices.emulator.chip import Chip
 from qea.devices.emulator.device import NAME
-from qea.devices.emulator.pico import Pico
+from qea.devices.emulator.pico import TICKS_PERIOD_S, Pico
 from qea.devices.emulator.uart import uart_of
 from qea.devices.emulator.valve import ModelledFlow, Plumbing
 from qea.devices.wires import input_wires, output_wires
@@ -34,6 +34,7 @@ Connection = tuple[BoardEnd, int]
 
 _UNIQUE_ID = bytes.fromhex("e661000000000002")
 _START_S = 3.0
+_WRAP_AFTER_RESET_S = 3.5  # the board's ticks wrap so soon, and not after 18 minutes, for short runs to meet that too
 _LEAD_BITS = 9
 _LONGEST_LEAD_NS = 200_000
 
@@ -132,7 +133,10 @@ class Pair:
             self.board.set_input(end, level)
         elif end == "reset" and self._in_reset != (level is False):
             self._in_reset = not self._in_reset
-            (self.board.power_off if self._in_reset else self.board.power_on)()
+            if self._in_reset:
+                self.board.power_off()
+            else:
+                self.board.power_on(TICKS_PERIOD_S - _WRAP_AFTER_RESET_S)
 
     def _on_byte(self, byte: int) -> None:
         if pins.SONIC_PIN not in self._line.tx_pins:

@@ -13,12 +13,15 @@ from qea.cli.connecting import add_rig
 from qea.cli.console import note, progress_bar, show, show_json
 from qea.cli.judging import add_unattended
 from qea.cli.options import add_image, add_json, positive
-from qea.devices.naming import Address
+from qea.devices.naming import Address, resolve, rig_addresses
 from qea.errors import InputError, QeaError, warn
 from qea.files import require_writable
 from qea.flash import FlashOptions, Receipt, flash
 from qea.flash.choosing import Board, all_boards, named_board, only_board
+from qea.flash.probe import flash_probe
 from qea.generator.firmware import Firmware, build_firmware
+from qea.generator.output import MANIFEST
+from qea.generator.probe import build_probe
 from qea.progress import Progress, silent
 from qea.report import receipts as report
 from qea.station import load_station
@@ -39,6 +42,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "(default: the one board that is attached)",
     )
     which.add_argument("--all", action="store_true", help="every board of the rig file, or else every one attached")
+    probe = parser.add_mutually_exclusive_group()
+    probe.add_argument(
+        "--probe",
+        action="store_true",
+        help="install the probe's program, and no station's; a board of the rig file then stands for its probe",
+    )
+    probe.add_argument(
+        "--with-probe", metavar="NAME", help="check the board through this probe (default: the rig file's)"
+    )
     parser.add_argument("--dry-run", action="store_true", help="show the plan, and write nothing")
     parser.add_argument("--force", action="store_true", help="also go through a board that is up to date")
     confirmation = parser.add_argument_group("confirmation")
@@ -76,7 +88,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    work = _work(args)
+    work = _probe_work(args) if args.probe else _work(args)
     if not args.dry_run:
         require_writable(args.out)
     receipts = [_flash(board, firmware, args) for board, firmware in work]
@@ -84,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
         show_json(report.document(receipts, args.dry_run))
     elif len(receipts) > 1:
         show("", report.tally(receipts))
-    return max(receipt.exit_status for receipt in receipts)
+    return max((receipt.exit_status for receipt in receipts), default=0)
 
 
 def _work(args: argparse.Namespace) -> list[tuple[Board, Firmware]]:
@@ -102,13 +114,34 @@ def _work(args: argparse.Namespace) -> list[tuple[Board, Firmware]]:
             return Path(path)
         raise InputError(f"{board.name}: no station file is named for it; give one, as in `qea flash station.toml`")
 
+    if args.station and (args.station / MANIFEST).is_file():
+        raise InputError(
+            f"{args.station} is the folder of a build; `qea flash` builds by itself, so give it the station file, "
+            "as in `qea flash station.toml`"
+        )
     if args.station:
         build(args.station)
     if args.device:
         boards = [named_board(name, args.rig) for name in dict.fromkeys(args.device)]
     else:
         boards = all_boards(args.rig) if args.all else [only_board(args.rig)]
+    if args.with_probe and len(boards) > 1:
+        raise InputError("--with-probe names one board's probe; give each board its `probe` in the rig file")
     return [(board, build(station_file(board))) for board in boards]
+
+
+def _probe_work(args: argparse.Namespace) -> list[tuple[Board, Firmware]]:
+    if args.station or args.firmware:
+        raise InputError("the probe's program is the same for every station; name its Pico with --device, and no file")
+    probes: list[Board]
+    if args.all:
+        named = (board.probe_address() for board in rig_addresses(args.rig).values())
+        if not (probes := [probe for probe in named if probe and not probe.virtual]):
+            warn("no board of the rig file has a probe")
+    else:
+        boards = [named_board(name, args.rig) for name in dict.fromkeys(args.device or ["auto"])]
+        probes = [(isinstance(board, Address) and board.probe_address()) or board for board in boards]
+    return [(probe, build_probe()) for probe in probes]
 
 
 def _flash(board: Board, firmware: Firmware, args: argparse.Namespace) -> Receipt:
@@ -124,21 +157,22 @@ def _flash(board: Board, firmware: Firmware, args: argparse.Namespace) -> Receip
         wait_s=args.wait,
         timeout_s=args.timeout,
         receipts=args.out,
+        probe=resolve(args.with_probe, args.rig) if args.with_probe else None,
     )
+    install = flash_probe if args.probe else functools.partial(flash, firmware=firmware)
     given: list[Receipt] = []
     try:
         with _Display(board.name) as display:
-            receipt = flash(
+            receipt = install(
                 board,
-                firmware,
-                options,
+                options=options,
                 confirm=display.confirm,
                 on_receipt=given.append,
                 on_stage=display.begin,
                 progress=display.progress,
             )
         if not args.json:
-            show(*report.terminal(receipt, args.dry_run))
+            show(*report.terminal(receipt, args.dry_run, probe=args.probe))
     except QeaError as error:  # the other boards still get their turn
         note(f"qea: {error}\n{getattr(error, 'traceback', '')}".rstrip())
     finally:
@@ -148,7 +182,7 @@ def _flash(board: Board, firmware: Firmware, args: argparse.Namespace) -> Receip
 
 
 class _Display(ExitStack):
-    """One board's stage as a bar, which makes way for a question."""
+    """One board's stage as a bar, which makes way for a question. A log gets a line for each."""
 
     def __init__(self, name: str) -> None:
         super().__init__()
@@ -157,6 +191,8 @@ class _Display(ExitStack):
 
     def begin(self, stage: str) -> None:
         self.close()
+        if not sys.stderr.isatty():
+            note(f"{self._name}: {stage}")
         self._bar = self.enter_context(progress_bar(f"{self._name}: {stage}", "steps"))
 
     def progress(self, done: int, total: int | None) -> None:

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from qea.devices import discovery
-from qea.devices.naming import Address, resolve, rig_addresses
+from qea.devices.naming import Address, helper_ports, resolve, rig_addresses
 from qea.errors import InputError, RigError
 from qea.flash.drive import Drive, list_drives, read_drive
 
@@ -44,9 +44,8 @@ def all_boards(rig: Path | None = None) -> list[Board]:
 def _attached(rig: Path | None) -> list[Board]:
     """USB ports, under their names in the rig file where they have one, and BOOTSEL drives."""
     known = rig_addresses(rig).values()
-    sonics = [port for board in known if board.sonic_port for port in discovery.matching_ports(board.sonic_port)]
     named = {port: board for board in known if not board.virtual for port in discovery.matching_ports(board.port)}
-    ports = discovery.matching_ports("auto", sonics)
+    ports = discovery.matching_ports("auto", helper_ports(known))
     # By identity, since another board may have a port's name by the time that its turn comes.
     identities = [port.identity for port in ports]
     boards: list[Board] = [

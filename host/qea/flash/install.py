@@ -1,14 +1,17 @@
 """One board, from whatever it holds to a verified build that runs."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from qea.bench.probing import probed
 from qea.bench.unattended.phase import check_unattended
 from qea.bench.unattended.result import LEFT_OUT, skipped
+from qea.devices.hailing import ProbeBanner
+from qea.devices.link import Link
 from qea.devices.locks import WAIT_S, board_lock
 from qea.devices.naming import RETURN_S, Address, Claim
 from qea.errors import FirmwareError, InputError, QeaError, RigError, warn
@@ -56,6 +59,8 @@ class FlashOptions:
     """Also have the board sample on its own, as on a tower."""
     receipts: Path | None = None
     """The folder of earlier ones. A board that runs the build is checked unless one shows that it passed."""
+    probe: Address | None = None
+    """Check the board through this probe, in place of the one that the rig file may give it."""
 
 
 def flash(
@@ -74,27 +79,13 @@ def flash(
     `progress` how many steps of the copying are done.
     """
     board = named_board(device) if isinstance(device, str) else device
-    job = _Job(board.name, firmware, options or FlashOptions(), confirm, on_stage, progress)
-    try:
-        if isinstance(board, Drive):
-            job.by_drive(board)
-        else:
-            job.by_port(board)
-    except QeaError as error:
-        if not str(error).startswith(board.name):
-            error.args = (f"{board.name}: {error}",)
-        job.note(exit_status=error.exit_status, message=str(error))
-        raise
-    except BaseException as error:
-        job.note(exit_status=INTERRUPTED, message=f"{board.name}: interrupted ({type(error).__name__})")
-        raise
-    finally:
-        if on_receipt:
-            on_receipt(job.receipt)
-    return job.receipt
+    job = Job(board.name, firmware, options or FlashOptions(), confirm, on_stage, progress)
+    return job.carry_out(board, on_receipt)
 
 
-class _Job:
+class Job:
+    """The work on one board, and its receipt so far."""
+
     _claim: Claim
     _lacks_card = False
 
@@ -114,6 +105,25 @@ class _Job:
 
     def note(self, **facts: Any) -> None:
         self.receipt = replace(self.receipt, **facts)
+
+    def carry_out(self, board: Board, on_receipt: Callable[[Receipt], None] | None) -> Receipt:
+        try:
+            if isinstance(board, Drive):
+                self.by_drive(board)
+            else:
+                self.by_port(board)
+        except QeaError as error:
+            if not str(error).startswith(board.name):
+                error.args = (f"{board.name}: {error}",)
+            self.note(exit_status=error.exit_status, message=str(error))
+            raise
+        except BaseException as error:
+            self.note(exit_status=INTERRUPTED, message=f"{board.name}: interrupted ({type(error).__name__})")
+            raise
+        finally:
+            if on_receipt:
+                on_receipt(self.receipt)
+        return self.receipt
 
     def by_drive(self, drive: Drive) -> None:
         board, options = BOARDS[self._firmware.station.board], self._options
@@ -144,6 +154,10 @@ class _Job:
         with Claim(address, self._options.wait_s) as self._claim:
             self.note(serial_number=self._claim.port.serial_number)
             identity = running.ask(self._claim, self._options.timeout_s)
+            if isinstance(identity, ProbeBanner) and not (self._options.replace_scripts or self._options.dry_run):
+                self._get_confirmation(
+                    "this Pico is a probe", "name the board with --device, or pass --replace-scripts"
+                )
             if isinstance(identity, Identity):
                 self.note(previous_build_id=identity.build_id, micropython=identity.micropython)
                 require_machine(identity.machine, self._firmware)
@@ -255,13 +269,18 @@ class _Job:
     def _verify(self, restarting: bool = True) -> None:
         firmware, options = self._firmware, self._options
         self._begin("restarting" if restarting else "connecting")
-        with running.started(self._claim, options.timeout_s) as link:
+        with running.started(self._claim, options.timeout_s) as link, ExitStack() as stack:
             self.note(micropython=link.identity.micropython)
             if link.identity.build_id != firmware.build_id:
                 raise FirmwareError(f"the board came back with build {link.identity.build_id}, not {firmware.build_id}")
             board = FieldBoard(link)
             board.set_clock()  # only now, since a restart loses it
             self.note(serial_number=self.receipt.serial_number or board.serial, clock_set=board.live().clock_set)
+            if probe := options.probe or self._claim.address.probe_address():
+                self._begin("testing the probe's wiring")
+                moving, wait_s = options.move_valves, options.wait_s
+                stack.enter_context(probed(link.device, firmware.station, probe, wait_s=wait_s, move_valves=moving))
+                link = stack.enter_context(Link(link.device))  # the test has restarted the board
             self._begin("checking")
             result = running.short_check(link, firmware.station, options.samples, options.move_valves)
             self.note(check=Verification(result.samples, result.mismatches, options.move_valves))

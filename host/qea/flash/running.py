@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from qea.bench.check import CheckResult, judge
-from qea.bench.feed import UsbFeed
-from qea.devices.hailing import Prompt, hail
+from qea.bench.feeding import feed_on, usual_via
+from qea.devices.hailing import ProbeBanner, Prompt, hail
 from qea.devices.link import Link
 from qea.devices.naming import RETURN_S, Claim
 from qea.devices.recovery import ANSWER_S
@@ -22,7 +22,7 @@ _RETRY_S = 3.0  # a board that is starting finds every repeat waiting, and answe
 _RATE_HZ = 20  # of the bundled recording
 
 
-def ask(claim: Claim, timeout_s: float) -> Identity | Prompt | None:
+def ask(claim: Claim, timeout_s: float) -> Identity | Prompt | ProbeBanner | None:
     """What runs on the board. Firmware goes on sampling; that of another protocol version counts as unknown."""
     with SerialBoard(claim, "") as device, suppress(RigError, OSError):
         return hail(device.port, min(ANSWER_S, timeout_s)).answer
@@ -32,10 +32,10 @@ def ask(claim: Claim, timeout_s: float) -> Identity | Prompt | None:
 def stop(claim: Claim, timeout_s: float) -> None:
     """Take the firmware to the prompt, which mpremote does not wait for.
 
-    It stores its running interval first. Where it cannot stop its watchdog it also resets, and the port may move.
+    It stores its running interval first. On an ESP32 or a pyboard the first release also resets, and the port may move.
     """
     deadline = time.monotonic() + timeout_s
-    heard: Identity | Prompt | None = None
+    heard: Identity | Prompt | ProbeBanner | None = None
     running = True
     while not isinstance(heard, Prompt) and (left_s := deadline - time.monotonic()) > 0:
         claim.follow(min(RETURN_S, timeout_s))
@@ -82,4 +82,6 @@ def short_check(link: Link, station: Station, samples: int, move_valves: bool) -
     interval_s = math.ceil(samples / 2 / _RATE_HZ)
     short = station.model_copy(update={"quantizer": station.quantizer.model_copy(update={"interval_s": interval_s})})
     recordings = read_intervals(bundled_recording(), interval_s, ReadOptions(samples=samples))
-    return judge(UsbFeed(link, short.settings(), paced=move_valves, hold_shut=not move_valves), short, recordings)
+    via = usual_via(link.device) if move_valves else "usb"
+    with feed_on(link, short, via, paced=move_valves, hold_shut=not move_valves) as feed:
+        return judge(feed, short, recordings)

@@ -5,6 +5,7 @@ import time
 
 import machine
 
+import packed  # noqa: F401
 from chips import board, waking
 from station import maintenance, startup
 

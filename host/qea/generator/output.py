@@ -18,7 +18,7 @@ MANIFEST = "manifest.json"
 UF2 = "firmware.uf2"
 SCHEMA = 1
 
-_OURS = re.compile(rf"firmware\.uf2|source/\w+\.py|board/(\w+\.py|{FOLDER_PREFIX}[0-9a-f]+/(\w+\.mpy|station\.toml))")
+_OURS = re.compile(rf"firmware\.uf2|source/\w+\.py|board/(\w+\.py|{FOLDER_PREFIX}[0-9a-f]+/\w+\.(mpy|bin|toml))")
 
 
 def write_build(firmware: Firmware, folder: Path, image: Image | None = None) -> dict[str, Any]:

@@ -94,7 +94,8 @@ def test_200_power_cuts_lose_and_damage_no_finished_record(tmp_path, monkeypatch
 
 @littlefs
 def test_a_pico_holds_six_months_beside_two_builds_then_overwrites_the_oldest_and_says_so(tmp_path, caplog):
-    firmware, kept = build_firmware(station(planar_fit={"b1": 0.1}, field={"delay_ms": 9})), records_kept(Station())
+    field = {"delay_ms": 9, "rtc": "ds3231", "sda_pin": 10, "scl_pin": 11, "report_pin": 4}
+    firmware, kept = build_firmware(station(planar_fit={"b1": 0.1}, field=field)), records_kept(Station())
     assert kept * timedelta(minutes=30) >= timedelta(days=184)
     files = {**firmware.files, **{f"old-{path}": data for path, data in firmware.files.items()}}
     with on_littlefs(tmp_path, files, 352) as tower:

@@ -4,9 +4,11 @@ import pytest
 
 from qea.devices.emulator import open_emulator
 from qea.devices.sim_script import Script
+from qea.sonics.start import start_steps
 from qea.station import Station
 from support.emulator import image_path
 from support.field import mast, sentences
+from support.sonics import MODELS, sonic
 
 CSAT3 = b"Tri 1\rrs 1\rDAc&&"
 
@@ -32,6 +34,12 @@ def test_a_silent_sonic_gets_its_command(tmp_path, keys, command):
         assert sent(tmp_path) == b""
         tower.wait(6)
         assert sent(tmp_path) == command
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_model_has_a_command_or_warns(model):
+    settings = sonic(model, tx_pin=0).sonic
+    assert bool(start_steps(settings)) != bool(list(settings.doubts()))
 
 
 def test_it_is_repeated_only_while_nothing_at_all_arrives(tmp_path):

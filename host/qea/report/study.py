@@ -9,7 +9,6 @@ from qea.method import Tilt
 from qea.method.metrics import MIN_INTERVALS, Metric
 from qea.report.text import number
 from qea.station import Station
-from qea.station import Station
 from qea.study.counts import IntervalCounts
 from qea.study.options import StudyOptions
 

@@ -30,9 +30,9 @@ def start(recorder: Recorder) -> None:
     """Set the clock of `recorder` from the chip, if that has a time. It allocates."""
     global _recorder
     _recorder = recorder
-    step()
-    if _readings_left:
-        step()
+    for _ in range(3):  # two readings must agree, and the first may fail
+        if not recorder.clock.is_set:
+            step()
 
 
 def state_of(recorder: Recorder) -> int:
@@ -52,19 +52,24 @@ def set_from(recorder: Recorder) -> None:
     if recorder is _recorder:
         _unwritten = True
         step()
+        if _unwritten:
+            step()
 
 
 def step() -> None:
-    """Read the chip or set it, once. After a fault it is left alone until the next run. It allocates."""
+    """Read the chip or set it, once. After two faults in a row it is left until the next run. It allocates."""
     global _state, _readings_left, _read_at
     _readings_left, _read_at = (_readings_left or _READINGS) - 1, now_ms()
     heap.note_garbage()
+    before = _state
     try:
         _state = _write() if _unwritten else _follow()
     except OSError:
         _state = RTC_SILENT if ds3231.let_go() else RTC_STUCK
     if _state != RTC_HOLDS:
-        _readings_left, _recorder.clock.rtc_setting = 0, None
+        _recorder.clock.rtc_setting = None
+        if before != RTC_HOLDS and _readings_left < _READINGS - 1:
+            _readings_left = 0
 
 
 def _write() -> int:

@@ -46,6 +46,8 @@ def can_hold(time: int) -> bool:
 
 def write(time: int, setting: int) -> None:
     """Set it to that millisecond, and clear its flag of having stopped."""
+    if _bus is None:  # a bus that has failed must first show that it works, as half a write would be a wrong time
+        _opened().readfrom_mem(_ADDRESS, _STATUS, 1)
     registers = calendar.to_registers(time // 1000) + _note(setting, time % 1000) + bytes([_RUN_ON_BATTERY, 0])
     _opened().writeto_mem(_ADDRESS, 0, registers)
 

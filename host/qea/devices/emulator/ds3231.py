@@ -71,8 +71,11 @@ class Ds3231:
             byte &= self._registers[_STATUS] | ~_HAS_STOPPED
         self._registers[register] = byte
         if register == _TIME_REGISTERS - 1:  # a whole time has been written, which begins a second
-            second, minute, hour, _, day, month, year = map(int, self._registers[:_TIME_REGISTERS].hex(" ").split())
-            time = datetime(2000 + year, month, day, hour, minute, second, tzinfo=UTC)
+            digits = self._registers[:3].hex() + self._registers[4:_TIME_REGISTERS].hex()
+            try:
+                time = datetime.strptime(f"{digits[:-2]} 20{digits[-2:]} Z", "%S%M%H%d%m %Y %z")
+            except ValueError:  # the datasheet leaves this undefined
+                time = _AT_FIRST_POWER
             self._zero, self.writes = time - timedelta(seconds=self._pico.now), self.writes + 1
 
     def _read(self, acknowledged: bool) -> None:

@@ -19,6 +19,8 @@ def add_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, path: Path) -> int:
+    if args.reports[0].lower().endswith(".toml"):
+        raise InputError(f"{args.reports[0]}: expected a logger's file; give a station file with --station")
     for name in _FOR_A_BOARD:
         if getattr(args, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} is for a board, and {args.reports[0]} is read without one")

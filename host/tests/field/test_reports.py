@@ -129,6 +129,14 @@ def test_files_without_a_whole_line_are_refused(sent, tmp_path):
             read_reports(tmp_path / name)
 
 
+@pytest.mark.parametrize(
+    ("words", "message"), [(["tower.toml"], "with --station"), (["logger.dat", "--follow"], "--follow is for a board")]
+)
+def test_log_refuses_what_was_meant_for_a_board(qea, words, message):
+    outcome = qea("log", *words)
+    assert outcome.status == 2 and message in outcome.err
+
+
 def test_log_and_flux_take_a_loggers_file(qea, sent, tmp_path):
     records, lines = sent
     logged, out = tmp_path / "logger.dat", tmp_path / "records.csv"

@@ -95,8 +95,11 @@ def _wait(event: int) -> None:
 
 def _sleep_us() -> int:
     """How long the loop may sleep if no byte comes."""
-    most_ms = max(1, min(modes.left_ms(), _HOUSEKEEPING_MS)) if arrival_words[SILENT] else _HOUSEKEEPING_MS
+    silent, resuming = arrival_words[SILENT], arrival_words[RESUMING]
+    most_ms = max(1, min(modes.left_ms(), _HOUSEKEEPING_MS)) if silent else _HOUSEKEEPING_MS
     timeout_us = watch_for_silence(20_000 if replies.waiting() and most_ms > 20 else 1000 * most_ms)
+    if arrival_words[SILENT] != silent or arrival_words[RESUMING] != resuming:
+        return 0  # a silence has just begun, so the interval's end and the host now count
     if DELAY_US:
         due_us = write_due()
         if loop_writes:

@@ -1,4 +1,4 @@
-"""The probe's main loop: it serves the host's requests in the gaps between the player's steps."""
+"""The probe's main loop: it serves the host's requests."""
 
 import binascii
 import gc
@@ -6,10 +6,8 @@ import os
 import select
 import struct
 import sys
-import time
 
 import machine
-from micropython import const
 
 from config import BUILD_ID
 from probe import pins, player, response, stamper
@@ -45,11 +43,6 @@ from qea.protocol.probe import (
     TIME_FORMAT,
 )
 
-# The player's timer cannot interrupt the reading of a line or a garbage collection, so those wait for a gap.
-_READING_US = const(3000)
-_COLLECTING_US = const(7000)
-_MOST_GARBAGE = const(40_000)  # bytes
-
 _running = False
 _faults = 0
 _number = 0  # of the latest request
@@ -60,35 +53,22 @@ def main() -> None:
         machine.freq(CLOCK_HZ)
     host = select.poll()
     host.register(sys.stdin, select.POLLIN)
-    garbage = 0
     try:
         _stop()
         while True:
             if not host.poll(LEASE_MS):
                 _stop()
                 continue
-            _await_gap(_READING_US)
             byte = sys.stdin.buffer.read(1)[0]
             if byte == ASK_BANNER:
                 print(f"\n{BANNER}{BUILD_ID.hex()} on MicroPython {os.uname().release}; {os.uname().machine}")
             elif byte == MARK:
-                line = sys.stdin.buffer.readline()
-                garbage += 300 + 4 * (len(line) + _serve(line))
-            if garbage > _MOST_GARBAGE:
-                _await_gap(_COLLECTING_US)
-                gc.collect()
-                garbage = 0
+                _serve(sys.stdin.buffer.readline())
     finally:
         _stop()
 
 
-def _await_gap(length_us: int) -> None:
-    while player.idle_us() < length_us:
-        time.sleep_ms(1)
-
-
-def _serve(line: bytes) -> int:
-    """Act on a request, and return the length of its answer."""
+def _serve(line: bytes) -> None:
     global _faults, _number
     try:
         message = binascii.a2b_base64(line)
@@ -96,7 +76,7 @@ def _serve(line: bytes) -> int:
         message = b""
     body = message[:-4]
     if len(body) < REQUEST_SIZE or message[-4:] != _check(body):
-        return 0  # the next request's number will show the gap
+        return  # the next request's number will show the gap
     kind, number = struct.unpack_from(REQUEST_FORMAT, body)
     if number != (_number + 1) & NUMBER_MASK:
         _faults |= LOST_REQUEST
@@ -107,12 +87,11 @@ def _serve(line: bytes) -> int:
         due, value = struct.unpack_from(STEP_FORMAT, body, REQUEST_SIZE)
         if not _faults and not player.add(due, value, body[REQUEST_SIZE + STEP_SIZE :]):
             _faults |= QUEUE_FULL
-        return 0
+        return
     now = stamper.now()  # before the stamps are taken, so that none from before it is left out
     content = b"" if _faults and kind != PINS else _act(kind, body[REQUEST_SIZE:])
     answer = struct.pack(ANSWER_FORMAT, number, _faults, 0 if kind == START else now) + content
     sys.stdout.buffer.write(bytes([MARK]) + binascii.b2a_base64(answer + _check(answer)))
-    return len(answer)
 
 
 def _act(kind: int, content: bytes) -> bytes:
@@ -136,7 +115,6 @@ def _act(kind: int, content: bytes) -> bytes:
     elif kind == READ:
         return response.read(*struct.unpack(READ_FORMAT, content))
     elif kind == HEAP:
-        _await_gap(_COLLECTING_US)
         gc.collect()
         return struct.pack(HEAP_FORMAT, gc.mem_alloc())
     return b""

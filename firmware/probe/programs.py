@@ -1,4 +1,4 @@
-"""The probe's two PIO programs. The assembler gives each function its own names, which no checker can see."""
+"""The probe's PIO programs. The assembler gives each function its own names, which no checker can see."""
 # ruff: noqa: F821
 # mypy: disable-error-code="name-defined, untyped-decorator"
 
@@ -59,3 +59,13 @@ def follow_bytes() -> None:
     label("more")
     wait(0, gpio, SONIC_PIN)
     jmp("byte")
+
+
+@rp2.asm_pio()
+def interrupt_after() -> None:
+    """For each word, wait so many cycles and then interrupt the core."""
+    pull()
+    mov(x, osr)
+    label("wait")
+    jmp(x_dec, "wait")
+    irq(rel(0))

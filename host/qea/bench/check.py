@@ -38,9 +38,10 @@ class DeviceInfo:
 
 def device_info(link: Link) -> DeviceInfo:
     device, identity = link.device, link.identity
-    serial_number = FieldBoard(link).serial if device.clock == "board" else None
     probe = device.probe.device.name if device.probe else None
-    return DeviceInfo(device.name, identity.micropython, identity.machine, identity.build_id, serial_number, probe)
+    return DeviceInfo(
+        device.name, identity.micropython, identity.machine, identity.build_id, FieldBoard(link).serial, probe
+    )
 
 
 @dataclass(frozen=True)

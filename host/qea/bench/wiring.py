@@ -81,7 +81,7 @@ def _reset_by_wire(device: Device, probe: Probe, prompt: RawPrompt) -> None:
         probe.reset_board()
     heard = hail_after_reset(device)
     if isinstance(heard.answer, Prompt):
-        raise WiringError(f"wiring: {_RESET_WIRE} is open")
+        raise WiringError(f"wiring: {_RESET_WIRE} is open or stuck high")
     require_start(device.name, heard)
 
 
@@ -94,18 +94,16 @@ class _Test:
 
     def board_outputs(self, move_valves: bool) -> Iterator[str]:
         """Make each output active in turn, and see where that arrives."""
-        moving = [wire for wire in self._outputs if move_valves or wire.name not in (*VALVES, "bank")]
-        for wire in moving:
+        for wire in self._outputs:
             self._prompt.run(f"Pin({pin_code(self._station, wire)},Pin.OUT,value={not wire.active_high:d})")
         resting, floating = self._sense()
         crossed = 0
         for wire in self._outputs:
             own = 1 << wire.probe_pin
-            if wire in moving:
+            if move_valves or wire.name not in (*VALVES, "bank"):
                 reached = (self._while_active(wire) ^ resting) & ~floating & ~(1 << LEVEL_PIN)
-                works = reached & own and bool(resting & own) != wire.active_high
             else:
-                reached, works = 0, not floating & own
+                reached = own & ~floating
             if others := reached & ~own:
                 crossed |= others
                 pins = " and ".join(f"GP{pin}" for pin in range(SYNC_PIN) if others >> pin & 1)
@@ -113,7 +111,7 @@ class _Test:
                     yield f"{self._title(wire)} is shorted to the probe's {pins}"
                 else:
                     yield f"{self._title(wire)} is crossed: it arrives at the probe's {pins}"
-            elif not works:
+            elif not reached or bool(resting & own) == wire.active_high:
                 yield f"{self._title(wire)} is {'open' if floating & own else _stuck(resting & own)}"
         for wire in self._inputs:
             if not (floating | crossed) >> wire.probe_pin & 1:

@@ -54,10 +54,11 @@ def vcd_text(timeline: Timeline, active_high: bool = True) -> str:
 
 
 def _captured_vcd(timeline: Timeline) -> str:
-    """Every edge that the probe stamped, and a pulse `sample` for each arrival, which may be a tube's delay before."""
-    pulses = [(time + high, "sample", not high) for time in timeline.arrival_us.tolist() for high in (0, 1)]
+    """Every edge that the probe stamped, and a pulse for each arrival: `marker`, or `sample` beside the board's own."""
+    arrival = "sample" if any(name == "marker" for _, name, _ in timeline.edges) else "marker"
+    pulses = [(time + high, arrival, not high) for time in timeline.arrival_us.tolist() for high in (0, 1)]
     start_us, text = timeline.edges[0][0], io.StringIO()
-    first_levels = {name: high for _, name, high in reversed(timeline.edges)} | {"sample": False}
+    first_levels = {name: high for _, name, high in reversed(timeline.edges)} | {arrival: False}
     with VCDWriter(text, "100 ns", date="", comment="qea latency, probe clock") as writer:
         wires = {
             name: writer.register_var("qea", name, "wire", 1, init=int(high)) for name, high in first_levels.items()

@@ -76,7 +76,7 @@ def test_a_board_that_drives_the_wrong_pin_is_the_boards_fault_and_an_open_reset
     ):
         FieldBoard(Link(device)).set_clock()
         probe.device.pair.wire(wire for wire in right_wiring(expected) if wire[0] != "reset")
-        open_wire = r"^wiring: the wire from the probe's GP10 to the board's reset pin .* is open$"
+        open_wire = r"^wiring: the wire from the probe's GP10 to the board's reset pin .* is open or stuck high$"
         with pytest.raises(WiringError, match=open_wire), visit(device, probe, expected):
             pass
         assert FieldBoard(Link(device)).live().clock_set

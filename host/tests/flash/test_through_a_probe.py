@@ -1,0 +1,46 @@
+"""`qea flash` on a rig board that has a probe. The probe is a stub here; host/tests/probe has the real one."""
+
+from contextlib import contextmanager, nullcontext
+from types import SimpleNamespace
+
+import pytest
+
+from qea.devices.probe import PinEdge
+
+
+class StubProbe:
+    """It sees shut valves, but for a pulse of the up valve in its session number `opens_in`."""
+
+    def __init__(self, opens_in):
+        self.device, self.now, self._sessions_left = SimpleNamespace(name="stub"), 0.0, opens_in
+        self.high, self.edges, self.arrivals = {"up": False, "down": False}, [], []
+
+    def watching(self):
+        self._sessions_left -= 1
+        return nullcontext()
+
+    def collect(self):
+        self.edges += [PinEdge(self.now, "up", high) for high in (True, False) if self._sessions_left == 0]
+        return self.now
+
+    def valve_levels(self):
+        return int(self._sessions_left == 0)
+
+
+@pytest.mark.usefixtures("builds")
+@pytest.mark.parametrize(("opens_in", "reason"), [(1, "the open valve is up"), (2, "held_shut"), (3, "")])
+def test_the_probe_has_the_last_word_on_valves_that_must_stay_shut(qea, plug, monkeypatch, tmp_path, opens_in, reason):
+    asked = []
+
+    @contextmanager
+    def probed(device, station, address, **options):
+        asked.append((address.port, options["move_valves"]))
+        device.probe = StubProbe(opens_in)
+        yield
+
+    monkeypatch.setattr("qea.flash.install.probed", probed)
+    (tmp_path / "rig.toml").write_text(f'[boards.left]\nport = "{plug().port.identity}"\nprobe = "id:e6610000beef"')
+    outcome = qea("flash", "old.toml", "--device", "left", "--samples", 10)
+    assert asked == [("id:e6610000beef", False)]
+    assert outcome.status == bool(reason) and reason in outcome.err, outcome.err
+    assert "left: testing the probe's wiring\n" in outcome.err

@@ -27,6 +27,7 @@ class StubProbe:
         return int(self._sessions_left == 0)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("builds")
 @pytest.mark.parametrize(("opens_in", "reason"), [(1, "the open valve is up"), (2, "held_shut"), (3, "")])
 def test_the_probe_has_the_last_word_on_valves_that_must_stay_shut(qea, plug, monkeypatch, tmp_path, opens_in, reason):

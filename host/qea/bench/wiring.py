@@ -8,7 +8,7 @@ from datetime import timedelta
 
 from qea.devices.base import Device
 from qea.devices.hailing import Prompt
-from qea.devices.link import Link
+from qea.devices.link import Link, usual_timeout_s
 from qea.devices.probe import Probe
 from qea.devices.prompt import RawPrompt, hail_after_reset
 from qea.devices.recovery import require_start
@@ -34,13 +34,13 @@ def visit(device: Device, probe: Probe, station: Station, *, move_valves: bool =
 
     Without `move_valves`, the wires of the valves and the bank are only seen to be connected.
     """
-    with Link(device) as link:
+    with Link(device, timeout_s=usual_timeout_s(device)) as link:
         link.require_build()
         found, found_at = FieldBoard(link).live(), device.now()
 
     def give_clock_back() -> None:
         require_start(device.name, hail_after_reset(device))
-        board = FieldBoard(Link(device))
+        board = FieldBoard(Link(device, timeout_s=usual_timeout_s(device)))
         if found.clock_set and not board.live().clock_set:
             board.set_clock(found.time + timedelta(seconds=device.now() - found_at))
 

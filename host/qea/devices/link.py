@@ -28,6 +28,11 @@ HOLD_PERIODS = 1.5  # the board shuts its valves after so long without a sample
 _TRACEBACK = b"Traceback (most recent call last)"
 
 
+def usual_timeout_s(device: Device) -> float:
+    """The time-out for a device that is known to answer."""
+    return LAGGING_TIMEOUT_S if device.may_lag else TIMEOUT_S
+
+
 class UnknownRequestError(RigError):
     """The firmware is from a release that did not have this request."""
 

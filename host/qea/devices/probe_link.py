@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from qea.devices.base import Device
 from qea.devices.hailing import ProbeBanner, Prompt, read_banner
-from qea.devices.link import LAGGING_TIMEOUT_S, TIMEOUT_S
+from qea.devices.link import usual_timeout_s
 from qea.errors import RigError
 from qea.generator.probe import probe_source
 from qea.protocol import probe
@@ -41,7 +41,7 @@ class ProbeLink:
 
     def __init__(self, device: Device) -> None:
         self._device = device
-        self._timeout_s = LAGGING_TIMEOUT_S if device.may_lag else TIMEOUT_S
+        self._timeout_s = usual_timeout_s(device)
         self._number = secrets.randbits(16)  # so that no answer to an earlier host fits
         self._unread = b""
         self.banner = self._greet()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, cast
 
 from qea.devices.base import Device
 from qea.devices.hailing import Heard, hail
-from qea.devices.link import LAGGING_TIMEOUT_S, TIMEOUT_S
+from qea.devices.link import usual_timeout_s
 from qea.devices.recovery import listen_for_start
 from qea.devices.serial_board import SerialBoard
 from qea.errors import RigError
@@ -21,7 +21,7 @@ class RawPrompt:
 
     def __init__(self, device: Device) -> None:
         self._device, self._heard = device, b""
-        self._timeout_s = LAGGING_TIMEOUT_S if device.may_lag else TIMEOUT_S
+        self._timeout_s = usual_timeout_s(device)
         deadline, keys = device.now() + self._timeout_s, b"\x03"  # only one, lest a second cut the record short
         while True:
             try:
@@ -79,4 +79,4 @@ def hail_after_reset(device: Device) -> Heard:
     if isinstance(device, SerialBoard):
         return listen_for_start(device)
     cast("EmulatedDevice", device).wait_for_start()
-    return hail(device.port, TIMEOUT_S, now=device.now)
+    return hail(device.port, usual_timeout_s(device), now=device.now)

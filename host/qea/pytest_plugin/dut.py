@@ -22,7 +22,7 @@ from qea.bench.unattended.phase import check_unattended
 from qea.bench.unattended.result import UnattendedResult
 from qea.devices.base import Device
 from qea.devices.hailing import hail
-from qea.devices.link import LAGGING_TIMEOUT_S, TIMEOUT_S, Link
+from qea.devices.link import Link, usual_timeout_s
 from qea.devices.naming import Address
 from qea.devices.prompt import hail_after_reset
 from qea.devices.recovery import await_start, require_start
@@ -197,7 +197,7 @@ class Dut:
     def new_session(self) -> Link:
         """Shake hands afresh, as the next program to open the port would."""
         self._transcript.follow(self.device)
-        self.link = Link(self.device, timeout_s=LAGGING_TIMEOUT_S if self.device.may_lag else TIMEOUT_S)
+        self.link = Link(self.device, timeout_s=usual_timeout_s(self.device))
         return self.link
 
     def reconnect(self) -> None:

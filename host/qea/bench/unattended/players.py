@@ -145,6 +145,7 @@ class EmulatorPlayer:
         if powers_on(events):
             self._set_enable(None)
             self._device.reset()
+            pico.run_for(1.0)  # the reset returns at the first sleep, which may come before the start has ended
         # Edges of a boot count as made at its end, where any that opens a valve is unexpected.
         zero, resets = pico.now - events[0].time, pico.resets
         played = [self._queue(event, zero) if isinstance(event, Send) else event for event in events]

@@ -18,7 +18,7 @@ class _Folder:
     """As much of a filesystem as an import uses."""
 
     def __init__(self, path: str) -> None:
-        self._file = open(path, "rb")  # noqa: SIM115
+        self._file = open(path, "rb")
         words, at = self._file.readline().decode().split(), self._file.tell()
         self._places = {}
         for index in range(0, len(words), 2):

@@ -37,7 +37,7 @@ from qea.station import Station
 DAY_S, INTERVAL_S = 86400, 1800
 WITHIN_S = 2.0
 VISITS = 6
-FEW_SAMPLES = {"few-samples", "heat-test", "large-correction", "overload"}
+OVERLOOKED = {"clock-unset", "few-samples", "heat-test", "large-correction", "overload"}
 WRONG_BY_S = (3600, -45, -3600, 20, 400, -86400)
 
 
@@ -105,12 +105,12 @@ def live_through(tower: Tower, path: Path, days: float, cuts: int, seed: int) ->
 
 
 def good_ids(records: list[Record], folder: Path) -> set[int]:
-    """Those whose flux would be good, but for what so slow a sonic causes by itself."""
+    """Those whose flux would be good, but for a lacking date, and for what so slow a sonic causes by itself."""
     lab = folder / "lab.csv"
     lab.write_text("id,co2_up_ppm,co2_down_ppm\n" + "".join(f"{record.id},400,401\n" for record in records))
     table = read_analyses([str(lab)], records, LabOptions(dry=True))
     result = compute_fluxes(records, table, FluxOptions(pressure_kpa=100))
-    flags = {each.record.id: {*each.flux["co2"].flags} - FEW_SAMPLES for each in result.intervals}
+    flags = {each.record.id: {*each.flux["co2"].flags} - OVERLOOKED for each in result.intervals}
     return {number for number, raised in flags.items() if quality(raised) == "good"}
 
 
@@ -159,7 +159,7 @@ def main() -> int:
     args = parser.parse_args()
     logging.getLogger("qea").setLevel(logging.ERROR)
     missed = []
-    for clock in [args.clock] if args.clock else ["ds3231", "crystal"]:
+    for clock in [args.clock] if args.clock else ["crystal", "ds3231"]:
         print(f"{args.days:g} days with the {clock}:", flush=True)
         with tempfile.TemporaryDirectory() as name:
             began, path = time.monotonic(), Path(name, "records.csv")

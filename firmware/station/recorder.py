@@ -167,10 +167,10 @@ class Recorder:
         sampler.clear_counts()
         outputs.clear_counts()
 
-    def set_clock(self, time: int) -> None:
+    def set_clock(self, time: int, is_correction: bool = False) -> None:
         """A small correction leaves the interval its bounds. After a leap it ends on the new clock's next boundary."""
         step = time - self.clock.now()
-        leap = not self.clock.is_set or abs(step) > self.interval_ms // 20
+        leap = not self.clock.is_set or not (is_correction or abs(step) <= self.interval_ms // 20)
         self.clock.set_to(time)
         if self.running:
             if leap:

@@ -2,11 +2,11 @@
 
 A reading only says which second it is. So the station's clock is moved just as far as it takes to lie in that second,
 and a run of readings at different moments of the second closes in on the chip's own time. Nothing ever waits for it.
+The little garbage of a run is left for the collection at the end of the interval.
 """
 
 from micropython import const
 
-import heap
 from chips import ds3231
 from chips.board import now_ms
 from qea.protocol.field import RTC_HOLDS, RTC_NONE, RTC_SILENT, RTC_STOPPED, RTC_STUCK
@@ -60,7 +60,6 @@ def step() -> None:
     """Read the chip or set it, once. After two faults in a row it is left until the next run. It allocates."""
     global _state, _readings_left, _read_at
     _readings_left, _read_at = (_readings_left or _READINGS) - 1, now_ms()
-    heap.note_garbage()
     before = _state
     try:
         _state = _write() if _unwritten else _follow()
@@ -102,6 +101,6 @@ def _follow() -> int:
             _doubted_step = step_ms
             return RTC_HOLDS
     if step_ms:
-        _recorder.set_clock(clock.now() + step_ms)
+        _recorder.set_clock(clock.now() + step_ms, abs(step_ms) <= _DOUBTFUL_MS)
     clock.rtc_setting = setting
     return RTC_HOLDS

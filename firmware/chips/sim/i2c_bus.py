@@ -7,9 +7,9 @@ import machine
 from chips import calendar
 from config import SDA_PIN
 from qea.protocol.field import RTC_FILE
-from station.clock import Clock
+from station import modes
 
-_crystal = Clock()
+_clock = modes.recorder.clock  # the station's own, for its uptime
 
 
 class _Bus:
@@ -29,7 +29,7 @@ def open_bus() -> _Bus:
 
 
 def _counted_ms(ppm: int) -> int:
-    return _crystal.now() * (1_000_000 + ppm) // 1_000_000
+    return _clock.uptime_at(_clock.now()) * (1_000_000 + ppm) // 1_000_000
 
 
 def _load() -> tuple[int, int, bytes]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from qea.errors import warn
 from qea.logbook.board import FieldBoard, Live
 from qea.logbook.csv_file import RecordsFile
 from qea.logbook.stamp_timebases import stamp_timebase
@@ -42,7 +43,12 @@ def check_clock(
     """Add the board's timebases to the visits of `book`, and set its clock. Returns how it was found and left."""
     found = left = _look(board, now)
     book.add_readings(list(_readings(board, book, found, found)))
-    if set_clock:
+    if set_clock and found.live.uptime_s is None and found.live.mode == "manual":
+        # Firmware of the first release crashes if its clock goes back while it holds valves.
+        warn(
+            f"{board.link.device.name}: its valves are held by hand, so its clock is not set; run `qea log` afterwards"
+        )
+    elif set_clock:
         board.set_clock(now())
         left = _look(board, now)
         book.add_readings(list(_readings(board, book, found, left)))

@@ -147,6 +147,17 @@ def test_setting_the_clock_back_while_valves_are_held_gives_a_true_record(back_s
     assert (manual.end - NOON) / SECOND == pytest.approx(11.05 - back_s)
 
 
+def test_released_firmware_is_spared_that_setting(book, release, caplog):
+    with mast(firmware_dir=release / "firmware") as tower:
+        tower.board.set_clock(NOON + 30 * SECOND)
+        tower.blow(gusts(20))
+        tower.board.open_valves(["up"], 10)
+        Visitor(tower, book).log()
+        tower.wait(11)
+        manual = tower.records()[-1]
+    assert manual.end - manual.start == 10 * SECOND and "its clock is not set" in caplog.text
+
+
 @pytest.mark.parametrize("to_s", [2, 3602, -3598])
 def test_after_a_leap_the_interval_ends_on_the_next_boundary(to_s):
     with mast(quantizer=SHORT, field={"bank_pin": 8}) as tower:
@@ -185,6 +196,17 @@ def test_a_flat_battery_is_named_and_the_chip_once_set_gives_the_next_start_its_
         cut, whole, *_ = tower.records()
     assert (cut.mixed, whole.complete, whole.time_source, whole.end.second % 10) == (True, True, "rtc", 0)
     assert 1 < whole.time_error_s < 2 and whole.start.date() == NOON.date() + timedelta(days=1)
+
+
+@pytest.mark.parametrize("into_second_ms", [20, 480, 950])
+def test_after_power_on_the_clock_closes_in_on_the_chip_and_cuts_no_interval(tmp_path, into_second_ms):
+    chip = SimRtc(1000 * int(NOON.timestamp()) + into_second_ms, registers=bytes(9))
+    chip.write(tmp_path)
+    with mast(flash_dir=tmp_path, quantizer={"interval_s": 2}, field=RTC) as tower:
+        live = tower.blow(gusts(200))
+        _, *later = tower.records()
+    assert (live.time - NOON) / SECOND - live.uptime_s == pytest.approx(into_second_ms / 1000, abs=0.11)
+    assert len(later) >= 3 and all(record.complete for record in later)
 
 
 @pytest.mark.parametrize("ppm", [-60, 60])

@@ -5,12 +5,13 @@ from viper import ptr32
 
 from chips.board import stopwatch_us
 from chips.uart_driver import fetch
-from chips.waking import WAKING_US
 from config import SIMULATED
 from station.slots import EARLIEST, EMPTY_AT, READ_AT, RECEIVED_SIZE, TICKS_MASK
 
-# The longest that a sentence's last byte can have been there before the driver shows it, or a sleep ends for it.
-UNHEARD_US = 0 if SIMULATED else WAKING_US
+# The longest that a byte can have been there before the driver shows it, and before a sleep has ended for it. Each is
+# about three times what the model of an ESP32-C3 takes, to allow for a cache that misses.
+_DRIVER_US = 0 if SIMULATED else 100
+UNHEARD_US = 0 if SIMULATED else 400
 BYTE_US = 0  # the least time from one byte to the next. With a driver that gathers them, nothing is known of it
 
 
@@ -34,5 +35,5 @@ def receive(arrival: ptr32, wait_us: int, expect: int, pattern: int) -> int:
     arrival[READ_AT] = int(stopwatch_us())
     arrival[EARLIEST] = arrival[EMPTY_AT]
     if count < RECEIVED_SIZE:
-        arrival[EMPTY_AT] = (looked - int(UNHEARD_US)) & TICKS_MASK
+        arrival[EMPTY_AT] = (looked - int(_DRIVER_US)) & TICKS_MASK
     return count

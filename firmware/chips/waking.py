@@ -2,8 +2,6 @@
 
 import machine
 
-WAKING_US = 100  # the longest from a byte's end until the driver shows it and the sleep is over
-
 
 def start(sonic: machine.UART) -> None:
     """From now on, have each of the sonic's bytes end a sleep."""

@@ -7,8 +7,6 @@ import machine
 
 from chips.peripherals import TIMER_ID
 
-WAKING_US = 350  # the interrupt, the driver's task and the handlers that have piled up
-
 _timer = machine.Timer(TIMER_ID)  # the countdown of maintenance uses it too, but never while the board samples
 _sonic: machine.UART | None = None
 

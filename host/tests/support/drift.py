@@ -1,4 +1,7 @@
-"""Valve latency at the pins of an emulated board, for input that drifts through every phase of the board's clock."""
+"""Valve latency at the pins of an emulated board, for input that drifts through every phase of the board's clock.
+
+`pytest -s` shows the figures.
+"""
 
 from dataclasses import dataclass
 
@@ -43,7 +46,10 @@ def from_the_sonic(device, site, count, meanwhile=lambda board: None):
     assert [edge.pin for edge in opened] == valves * (count // 2)
     board.open_valves([], 0.01)  # this ends the interval
     record = next(board.records(record_id))
-    return Latencies(1e6 * (np.array([edge.time for edge in opened]) - due), record.max_latency_us, record.late)
+    pins_us = 1e6 * (np.array([edge.time for edge in opened]) - due)
+    way = "through a tube" if delay_budget(site).queue_ms else "from the sonic"
+    print(f"{site.board} {way}: {pins_us.min():.1f} to {pins_us.max():.1f} us, recorded as {record.max_latency_us}")
+    return Latencies(pins_us, record.max_latency_us, record.late)
 
 
 def from_the_host(device, site, count):
@@ -56,4 +62,5 @@ def from_the_host(device, site, count):
         link.stream(np.array([w]))
         latencies.append(device.observe(1).latency_us[0])
     link.end()
+    print(f"{site.board} from the host: {min(latencies):.1f} to {max(latencies):.1f} us")
     return np.array(latencies)

@@ -68,6 +68,8 @@ def trials(module: str, change: str = "") -> list[tuple[str, str]]:
     on_pico = [(text, "pico-emu") for text in PICO_STATIONS if module in files_of(text, "pico-emu")]
     if on_sim and any(name in change for name in CHIP_TIMING):
         return [*on_sim, *((text + tube, device) for text, device in on_pico for tube in (_TUBE, ""))]
+    if "OPEN_LEVEL" in change:  # a change may show at one of its two values only
+        on_pico += [(text.replace("active_high = false", "active_high = true"), device) for text, device in on_pico]
     return on_sim or on_pico
 
 

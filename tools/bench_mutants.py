@@ -32,8 +32,9 @@ from qea.station.sonic import SonicModel
 
 TARGET = 0.9
 SURVIVORS = Path(__file__).with_name("mutants") / "survivors.toml"
-NEVER_ON_A_TOWER = ("link/player.py",)  # only a bench loads it
-CHIP_TIMING = ("WAKE_US", "SPIN_US", "BYTE_TIMEOUT_US")  # 0 on sim, so only a chip really runs the lines with these
+NEVER_ON_A_TOWER = ("link/player.py", "link/raw.py")  # only a bench or `qea log --raw` loads these
+# These are 0 on sim, so only a chip really runs the lines that have them.
+CHIP_TIMING = ("WAKE_US", "SPIN_US", "BYTE_TIMEOUT_US", "TIMERS", "SWITCHED")
 TIMEOUT_S = {"sim": 90, "pico-emu": 1800}  # a check that takes longer counts as never answered
 
 _TILT = "planar_fit = {b0 = 0.01, b1 = 0.05, b2 = -0.02}\n"
@@ -41,6 +42,9 @@ _PINS = "valves = {vent_pin = 6, marker_pin = 7}\n"
 _PANEL = "field.bank_pin = 8\nfield.swap_every = 2\nfield.enable_pin = 9\nfield.led_pin = 25\n"
 _TUBE = "field.tube_ml = 4.5\nfield.flow_l_min = 2.0\n"
 _LOW = "valves.active_high = false\nfield.enable_pin = 9\nfield.enable_high = false\n"
+_EXTRAS = (
+    'sonic.tx_pin = 0\nfield = {rtc = "ds3231", sda_pin = 10, scl_pin = 11, report_pin = 4}\n'  # no check uses these
+)
 SIM_STATIONS = [
     _TILT + _PINS + _PANEL + _TUBE + "sonic.w_boost = true\nquantizer.interval_s = 300\n",
     _PINS + _PANEL,
@@ -50,8 +54,9 @@ SIM_STATIONS = [
 ]
 VIA_SONIC = SIM_STATIONS[2:4]
 PARSER_STATIONS = [f'{_TILT}sonic.model = "{model}"\n' for model in get_args(SonicModel)]
-_SHORT_FRAMES = 'sonic = {model = "gill-windmaster-binary", baud = 115200}\n'  # the emulator is slow while bytes arrive
-PICO_STATIONS = [_TILT + _SHORT_FRAMES + "valves = {vent_pin = 6, marker_pin = 7, active_high = false}\n"]
+_SHORT_FRAMES = 'sonic.model = "gill-windmaster-binary"\n'  # the emulator is slow while bytes arrive
+_PICO = _TILT + _SHORT_FRAMES + "valves = {vent_pin = 6, marker_pin = 7, active_high = false}\n"
+PICO_STATIONS = [_PICO, _PICO + _TUBE]
 
 
 @cache
@@ -67,7 +72,7 @@ def trials(module: str, change: str = "") -> list[tuple[str, str]]:
     on_sim = [(text, "sim") for text in stations if module in files_of(text, "sim")]
     on_pico = [(text, "pico-emu") for text in PICO_STATIONS if module in files_of(text, "pico-emu")]
     if on_sim and any(name in change for name in CHIP_TIMING):
-        return [*on_sim, *((text + tube, device) for text, device in on_pico for tube in (_TUBE, ""))]
+        return [*on_sim, *on_pico]
     if "OPEN_LEVEL" in change:  # a change may show at one of its two values only
         on_pico += [(text.replace("active_high = false", "active_high = true"), device) for text, device in on_pico]
     return on_sim or on_pico
@@ -77,9 +82,11 @@ def tower_modules() -> list[str]:
     """Every module in a board's build that can be run here."""
     boards = [f'board = "{board}"\n' for board in ("ESP32_GENERIC", "PYBV11")]
     spread = 'board = "PYBV11"\nvalves.down_pin = "Y3"\n'  # pins in two banks take the portable module
-    built = frozenset().union(*(files_of(text, "board") for text in [*PARSER_STATIONS, *boards, spread]))
+    built = frozenset().union(
+        *(files_of(text, "board") for text in [*PARSER_STATIONS, *boards, spread, _EXTRAS, *PICO_STATIONS])
+    )
     if untried := sorted(module for module in built if not trials(module)):
-        print("Neither sim nor the emulated Pico runs", ", ".join(untried))
+        print("No check on sim or the emulated Pico runs", ", ".join(untried))
     return sorted(module for module in built if trials(module) and module not in NEVER_ON_A_TOWER)
 
 

@@ -6,6 +6,9 @@ from .errors import FirmwareError as FirmwareError
 from .errors import InputError as InputError
 from .errors import QeaError as QeaError
 from .errors import RigError as RigError
+from .flash.board import flash_board as flash_board
+from .flash.install import FlashOptions as FlashOptions
+from .flash.receipt import Receipt as Receipt
 from .fluxes.compute import FluxOptions as FluxOptions
 from .fluxes.compute import compute_fluxes as compute_fluxes
 from .fluxes.lab.arrangement import LabOptions as LabOptions
@@ -16,6 +19,7 @@ from .generator.output import write_build as write_build
 from .latency.measure import measure_latency as measure_latency
 from .latency.result import LatencyResult as LatencyResult
 from .logbook.csv_file import read_records as read_records
+from .logbook.visit import fetch_new_records as fetch_new_records
 from .method import Reference as Reference
 from .recordings import ReadOptions as ReadOptions
 from .recordings import Recording as Recording

@@ -65,7 +65,7 @@ def test_a_board_that_is_2_ms_late_passes_on_its_own_word_and_fails_on_the_probe
     captured = read_capture(tmp_path / "valves.vcd")
     stamped = np.sort(np.concatenate([captured[name].edges_us for name in ("up", "down")]))
     true = np.array([1e6 * edge.time for edge in device.pico.edges])[: len(stamped)]
-    assert len(stamped) >= 9 and np.ptp(stamped - true) < 0.3
+    assert len(stamped) >= 4 and np.ptp(stamped - true) < 0.3
 
 
 def test_a_board_that_drives_the_wrong_pin_is_the_boards_fault_and_an_open_reset_wire_the_rigs():

@@ -5,10 +5,13 @@ import re
 import pytest
 
 from qea.bench.check import check
+from qea.devices.link import Link
 from qea.generator.firmware import build_firmware
+from qea.logbook.board import FieldBoard
 from support.bench import station, wind
 from support.drift import from_the_host, from_the_sonic
 from support.esp32c3.device import BOARD, C3Device, c3_with
+from support.field import sentences
 
 pytestmark = pytest.mark.slow
 
@@ -20,13 +23,23 @@ TUBE = station(board=BOARD, sonic={"baud": 115_200}, field={"delay_ms": 30})
 
 
 def fetch(board):
-    board.live()
-    list(board.records())
+    """A record is longer than the UART's FIFO."""
+    assert next(board.records())
+
+
+def started(site, firmware_dir=None):
+    """A board that has a record to fetch."""
+    device = C3Device(site, firmware_dir)
+    board = FieldBoard(Link(device))
+    device.pico.run_to(device.pico.send_serial(1, sentences(site, [0]).sentences[0], site.sonic.baud)[-1] + 0.2)
+    board.open_valves([], 0.01)
+    device.pico.run_for(0.3)
+    return device
 
 
 @pytest.fixture(scope="module")
 def device():
-    with C3Device(DIRECT) as device:
+    with started(DIRECT) as device:
         yield device
 
 
@@ -41,7 +54,7 @@ def test_from_the_sonic_it_is_on_time_in_every_phase_and_records_no_less(device)
 
 
 def test_through_a_tube_too():
-    with C3Device(TUBE) as device:
+    with started(TUBE) as device:
         seen = from_the_sonic(device, TUBE, PHASES, fetch)
     assert -LIMIT_US < seen.pins_us.min() <= seen.pins_us.max() < min(LIMIT_US, seen.recorded_us + STEP_US)
     assert seen.recorded_late == 0
@@ -73,10 +86,10 @@ while True:
 
 
 def test_the_first_release_is_late_in_all_three_ways_and_records_none_of_it(release):
-    with C3Device(DIRECT, release / "firmware") as device:
+    with started(DIRECT, release / "firmware") as device:
         direct = from_the_sonic(device, DIRECT, PHASES, fetch)
         assert from_the_host(device, DIRECT, PHASES).max() > LIMIT_US
-    with C3Device(TUBE, release / "firmware") as device:
+    with started(TUBE, release / "firmware") as device:
         assert from_the_sonic(device, TUBE, PHASES, fetch).pins_us.max() > LIMIT_US
     assert direct.pins_us.max() > LIMIT_US > direct.recorded_us
 

@@ -1,6 +1,6 @@
 """An update against a running watchdog: the real mpremote, and stock MicroPython on the emulated Pico.
 
-The builds have the project's boot.py and main.py, but few and tiny modules: a whole build takes the emulator long to start.
+The builds have the project's boot.py and main.py, but few modules: a whole build takes the emulator long to start.
 """
 
 import os

@@ -37,6 +37,7 @@ def from_the_sonic(device, site, count, meanwhile=lambda board: None):
         chip.send_serial(sonic.rx_pin, sentence, sonic.baud, start + index * period)[sent.accept_at[index]]
         for index, sentence in enumerate(sent.sentences)
     ])  # fmt: skip
+    chip.run_to(due[0])  # a board cannot keep time free for a sonic that it has not heard yet
     while chip.now < due[-1]:
         meanwhile(board)
         chip.run_for(0.013)

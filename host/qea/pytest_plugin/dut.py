@@ -207,7 +207,7 @@ class Dut:
         elif self.device.clock == "emulated":
             self.device.port.close()
             self.device.sleep_until(self.device.now() + 0.01)
-            self.device.port.open()
+            cast(serial.Serial, self.device.port).open()
         self.new_session()
 
     def reset(self, *, hard: bool = False) -> None:

@@ -34,7 +34,7 @@ TARGET = 0.9
 SURVIVORS = Path(__file__).with_name("mutants") / "survivors.toml"
 NEVER_ON_A_TOWER = ("link/player.py", "link/raw.py")  # only a bench or `qea log --raw` loads these
 # These are 0 on sim, so only a chip really runs the lines that have them.
-CHIP_TIMING = ("WAKE_US", "SPIN_US", "BYTE_TIMEOUT_US", "TIMERS", "SWITCHED")
+CHIP_TIMING = ("WAKE_US", "SPIN_US", "BYTE_TIMEOUT_US", "TIMERS", "SWITCHED", "_set_timers", "_polling")
 TIMEOUT_S = {"sim": 90, "pico-emu": 1800}  # a check that takes longer counts as never answered
 
 _TILT = "planar_fit = {b0 = 0.01, b1 = 0.05, b2 = -0.02}\n"
@@ -54,6 +54,7 @@ SIM_STATIONS = [
 ]
 VIA_SONIC = SIM_STATIONS[2:4]
 PARSER_STATIONS = [f'{_TILT}sonic.model = "{model}"\n' for model in get_args(SonicModel)]
+PARSER_STATIONS += ['sonic = {model = "delimited", fields = ["w"]}\n']
 _SHORT_FRAMES = 'sonic.model = "gill-windmaster-binary"\n'  # the emulator is slow while bytes arrive
 _PICO = _TILT + _SHORT_FRAMES + "valves = {vent_pin = 6, marker_pin = 7, active_high = false}\n"
 PICO_STATIONS = [_PICO, _PICO + _TUBE]

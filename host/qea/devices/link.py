@@ -90,6 +90,10 @@ class Link:
         """The text that the board has printed."""
         return self._earlier_log + self._session.log.decode().replace("\r", "")
 
+    @property
+    def stray_replies(self) -> int:
+        return self._session.stray_replies
+
     def require_build(self) -> None:
         """Refuse a board whose firmware was not generated from the station that the device was opened for."""
         if self.identity.build_id != self.device.build_id:

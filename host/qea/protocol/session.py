@@ -29,6 +29,8 @@ class Session:
         """The board's text: the last `MAX_LOG` bytes."""
         self.signs: deque[int] = deque(maxlen=256)
         """The latest data bytes that came outside any frame."""
+        self.stray_replies = 0
+        """How many frames were like a sample's reply, but not the one that was due."""
         self._nonce = nonce
         self._number = 0
         self._header = b""
@@ -100,6 +102,7 @@ class Session:
             if len(piece) < size and match.end() == len(data):
                 return 0
             self.signs.extend(piece[size:])
+            self.stray_replies += piece[0] < wire.CONTROL
             message = frames.decode_control(piece[:size]) if piece[0] >= wire.CONTROL else None
             if message and message[1].startswith(self._header):
                 self._take_answer(message[0], message[1][wire.HEADER_SIZE :])

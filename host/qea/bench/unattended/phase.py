@@ -103,7 +103,9 @@ class _Phase:
         except UnknownRequestError:
             player.link.end()
             return skipped("this firmware is from before the unattended phase; build it from today's source")
+        link, replies = player.link, player.link.stray_replies
         player.play(first, self._seen, progress)
+        unasked = link.stray_replies - replies
         if later:
             player.link.end()
             left = board.live()
@@ -127,6 +129,9 @@ class _Phase:
             station, player.timing, self._seen.events, BoardFacts(board.serial, build, self._max_latency_us, by_id)
         )
         others = [Fault("lost_bench", script[-1].time, reason) for reason in lost_bench]
+        if unasked:
+            reason = f"the board sent {unasked} replies to samples unasked, which can stall it when no host reads them"
+            others.append(Fault("runs", first[-1].time, reason))
         result = self._judge(model, records, [*_left_as_found(found, left, first[-1].time), *others])
         if result.failures and isinstance(player, ProbePlayer) and player.request_delay_s > player.timing.timer_s / 2:
             raise RigError(

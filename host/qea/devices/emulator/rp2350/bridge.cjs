@@ -7,7 +7,7 @@
 const fs = require('fs');
 const path = require('path');
 const { correctInstructions } = require('./instructions.cjs');
-const { PioClock, watchFlash, watchPins, watchUsb } = require('./peripherals.cjs');
+const { PioClock, powerSecondCore, watchFlash, watchPins, watchUsb } = require('./peripherals.cjs');
 
 const library = path.join(process.argv[2], 'dist', 'cjs');
 const { RP2350 } = require(library);
@@ -71,6 +71,7 @@ function replaceChip(byWatchdog) {
   }
   sense = watchPins(mcu, inputs, emit);
   pio = new PioClock(mcu, CYCLE_NS);
+  powerSecondCore(mcu);
   watchFlash(mcu, emit);
   Object.assign(commands, watchUsb(mcu, emit));
   mapped.forEach(mapRegisters);

@@ -78,6 +78,23 @@ exports.watchFlash = (mcu, emit) => {
   );
 };
 
+// A soft reset of MicroPython switches the second core off and on, through a bit that rp2350js lacks.
+exports.powerSecondCore = (mcu) => {
+  const [FRCE_OFF, SECOND_CORE] = [4, 1 << 24];
+  const power = mcu.peripherals[0x40018];
+  const [first, second] = mcu.core;
+  let off = 0;
+  afterWrite(power, (offset, value) => {
+    if (offset !== FRCE_OFF) return;
+    if (off && !(value & SECOND_CORE)) {
+      second.reset();
+      second.cycles = first.cycles;
+    }
+    off = value & SECOND_CORE;
+    power.frceOff = value;
+  });
+};
+
 // The USB controller, whose transfers the host in usb.py completes. Returns what that host can do.
 exports.watchUsb = (mcu, emit) => {
   const [FIRST_BUFFER, LAST_BUFFER, SOF_RD, INTE] = [0x80, 0xf8, 0x48, 0x90];

@@ -61,8 +61,8 @@ class Delimited(Cases):
         for w in ("0.3x", "0.3.7", "3-7", "1e", "1e+-1", "1e1.0", "1NAN", "9" * 30):
             yield damaged(self._line(w=w), FAULT_LAYOUT)
         if len(self._fields) > 1 and self._fields[-1] != "-":
-            for end in (b",\r\n", b",\r", b",\n"):  # whatever ends a short line, the next one counts
-                yield damaged(self._line().rpartition(b",")[0] + end, FAULT_LAYOUT)
+            for last in (b",\r\n", b",\r", b",\n"):  # whatever ends a short line, the next one counts
+                yield damaged(self._line().rpartition(b",")[0] + last, FAULT_LAYOUT)
                 yield self._good()
         longest = self._good(end="")
         yield good(longest.data.ljust(250) + b"\r\n", longest.u, longest.v, longest.w, longest.ts)

@@ -51,6 +51,11 @@ BUGS = {
         "timing",
         "63.5 ms too early; .* for the tube's delay",
     ),
+    "it talks to nobody": Bug(
+        ("station/outputs.py", "output_words[REPLYING] = 0\n", "0\n    output_words[REPLYING] = 1\n"),
+        "runs",
+        "replies to samples unasked",
+    ),
     "the swap is ignored": Bug(
         (
             "station/valves.py",

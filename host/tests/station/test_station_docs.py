@@ -41,7 +41,8 @@ def test_every_key_is_documented_with_its_default_and_range():
 def test_every_board_is_documented_with_its_pins(board):
     station, name = Station(board=board.id), board.pin_name
     build, wiring = (row for row in rows("boards.md") if row[0] == board.id)
-    assert build[2] == PROCESSORS[board.chip].arch
+    assert build[1].endswith(f", {PROCESSORS[board.chip].arch}")
+    assert (build[2] == "**not run**") == any("has ever been run" in line for line in advice(station))
     assert wiring[1:] == [
         board.pin_list(board.pins),
         f"{name(station.valves.up_pin)}, {name(station.valves.down_pin)}",

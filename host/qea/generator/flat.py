@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from qea.generator.constants import Constant
+from qea.protocol.record import SEGMENT_RECORDS
 from qea.station import Station
 from qea.station.boards import BOARDS
 
@@ -37,4 +38,6 @@ def constants(station: Station, chip_folders: Sequence[str], config: Mapping[str
         "FIXED_UART_PINS": int("stm32" in chip_folders),
         "TIMER_ID": 0 if BOARDS[station.board].chip.startswith("esp32") else -1,
         "PATIENCE_US": config["BYTE_TIMEOUT_US"],
+        # It keeps a pyboard's records on the small flash inside the chip.
+        "RECORDS_KEPT": SEGMENT_RECORDS if "stm32" in chip_folders else config["RECORDS_KEPT"],
     }

@@ -20,6 +20,8 @@ from qea.station import Station
 from support.bench import broken_firmware, station, wind
 from support.emulator import VERSIONS, image_path
 
+pytestmark = pytest.mark.slow
+
 UP, DOWN = np.array([3.0]), np.array([-3.0])
 
 

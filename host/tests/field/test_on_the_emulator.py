@@ -13,6 +13,8 @@ from support.emulator import VERSIONS, image_path
 from support.field import DOWN_PIN, PERIOD, UP_PIN, gusts, sentences, spoiled
 from support.images import LAYOUTS, START
 
+pytestmark = pytest.mark.slow
+
 SONIC = {"baud": 115_200}  # the emulator is slowest while a byte is on its way
 
 

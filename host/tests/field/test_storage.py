@@ -93,6 +93,7 @@ def test_200_power_cuts_lose_and_damage_no_finished_record(tmp_path, monkeypatch
 
 
 @littlefs
+@pytest.mark.slow
 def test_a_pico_holds_six_months_beside_two_builds_then_overwrites_the_oldest_and_says_so(tmp_path, caplog):
     field = {"delay_ms": 9, "rtc": "ds3231", "sda_pin": 10, "scl_pin": 11, "report_pin": 4}
     firmware, kept = build_firmware(station(planar_fit={"b1": 0.1}, field=field)), records_kept(Station())

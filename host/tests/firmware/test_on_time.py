@@ -14,6 +14,8 @@ from qea.station import Station
 from support.emulator import image_path
 from support.field import DOWN_PIN, UP_PIN, sentences
 
+pytestmark = pytest.mark.slow
+
 BAUD = 115200
 DELAY_S = 0.1
 
@@ -66,7 +68,7 @@ def without_tube():
     return Tower(0, "gill-windmaster")
 
 
-@pytest.fixture(params=["with_tube", pytest.param("without_tube", marks=pytest.mark.slow)])
+@pytest.fixture(params=["with_tube", "without_tube"])
 def tower(request):
     return request.getfixturevalue(request.param)
 
@@ -99,7 +101,6 @@ def test_a_second_manual_command_is_not_undone_by_decisions_that_were_waiting(wi
     assert with_tube.device.levels() == wire.DOWN_LEVEL
 
 
-@pytest.mark.slow
 def test_a_sonic_that_overfills_the_queue_still_gets_each_decision_in_turn(with_tube):
     with_tube.start(0.02)
     pins, recorded = with_tube.latencies_us(with_tube.send(0.002 * np.arange(40)))

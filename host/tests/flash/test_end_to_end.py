@@ -11,6 +11,7 @@ from qea.station import Station
 from support.emulator import served
 from support.field import sentences
 from support.manual import readme_commands
+from support.records import as_stored
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")]
 
@@ -44,4 +45,4 @@ def test_flash_check_and_flash_again_over_the_running_firmware(qea):
     assert second["previous_build_id"] == first["build_id"] != second["build_id"]
     before, after = read_records(Path("records.csv")), read_records(Path("after.csv"))
     assert [(record.n_up, record.clock_set, record.build) for record in before[:1]] == [(1, True, first["build_id"])]
-    assert after[: len(before)] == before and len(after) > len(before)
+    assert as_stored(after[: len(before)]) == as_stored(before) and len(after) > len(before)

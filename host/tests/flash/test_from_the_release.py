@@ -12,6 +12,7 @@ from qea.logbook.csv_file import read_records
 from qea.station import Station
 from support.emulator import image, served
 from support.field import sentences
+from support.records import as_stored
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")]
 
@@ -36,4 +37,4 @@ def test_it_is_listed_served_and_updated_with_its_records_intact(qea, release):
         (record.id, record.n, record.mean_w) for record in shipped
     ]
     assert [record.mode for record in before[len(shipped) :]] == ["sampling", "manual"]
-    assert after[: len(before)] == before and after[-1].build == old.build_id
+    assert as_stored(after[: len(before)]) == as_stored(before) and after[-1].build == old.build_id

@@ -21,7 +21,11 @@ from support.emulator import image, read_until
 from support.images import LAYOUTS, START
 from support.stand_in import built
 
-pytestmark = [pytest.mark.fault(11), pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.fault(11),
+    pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal"),
+]
 
 RECORDS = {"records/00000001.v1": b"wind" * 100}
 APP = b"""import machine, time, name, station_maintenance

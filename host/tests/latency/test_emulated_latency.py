@@ -10,6 +10,8 @@ from qea.sonics import instrument
 from support.bench import station, wind
 from support.emulator import image_path
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_run_is_timed_at_the_pins():
     site = station(sonic={"baud": 115_200})  # the emulator is slowest while a byte is on its way

@@ -11,6 +11,8 @@ import pytest
 from qea.devices.opening import open_device
 from support.emulator import served
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[3]
 
 

@@ -65,3 +65,14 @@ def fluxes(outcome, gas="co2", key="kinematic"):
     """From the JSON of `qea flux`: one value per interval."""
     assert outcome.status == 0, outcome.err
     return [interval["flux"][gas][key] for interval in outcome.json["intervals"]]
+
+
+def as_stored(records):
+    """The records as the board keeps them, without what one file's visits have made of their times."""
+    unvisited = dict.fromkeys(["time_error_s", "board_start", "board_end", "timebase_start_s", "timebase_end_s"])
+    return [
+        dataclasses.replace(
+            each, start=each.stamps[0], end=each.stamps[1], time_source="board", timebase=each.own_timebase, **unvisited
+        )
+        for each in records
+    ]

@@ -18,7 +18,7 @@ _FACTS = {
     "port": "port",
     "machine": "machine",
     "micropython": "MicroPython",
-    "station": "station",
+    "station": "site",
     "build_id": "build",
 }
 _HEADLINES = {

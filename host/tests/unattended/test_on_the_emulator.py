@@ -19,7 +19,7 @@ from support.unattended import BUGS, TOWER
 
 pytestmark = pytest.mark.slow
 FAST = "sonic.baud = 115200\n"  # the emulator is slowest while a byte is on its way
-ANY_BYTE = "chips/rp2/sonic_uart.py", "    if byte == expect:", "    if byte >= 0:"
+ANY_BYTE = "chips/rp2/sonic_uart.py", "    if byte == expect:", "    if expect >= 0:"
 
 
 def site(text):

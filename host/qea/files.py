@@ -1,12 +1,15 @@
 """Reading text however it was saved, and writing files so that half a file never replaces a whole one."""
 
 import codecs
+import itertools
 import os
+import re
 import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 
 from qea.errors import InputError
@@ -105,6 +108,13 @@ def write_file(path: Path, content: str | bytes) -> None:
     """Replace `path` in one step. Text is written as UTF-8."""
     with replacing(path) as draft:
         draft.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+
+
+def dated_path(folder: Path, time: datetime, name: str, suffix: str) -> Path:
+    """A path that does not exist yet, named by a time in UTC and by the end of `name`."""
+    stem = f"{time:%Y%m%dT%H%M%SZ}-{re.sub('[^A-Za-z0-9]+', '-', name).strip('-')[-40:]}"
+    paths = (folder / f"{stem}{f'-{number}' * (number > 1)}{suffix}" for number in itertools.count(1))
+    return next(path for path in paths if not path.exists())
 
 
 def require_writable(folder: Path | None) -> None:

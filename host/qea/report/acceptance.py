@@ -1,14 +1,13 @@
 """A board's page from the acceptance suite: who it is, what was measured against which limit, and what was not."""
 
 import ast
-import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from qea.files import write_file
+from qea.files import dated_path, write_file
 from qea.report.html import render_page
 from qea.report.text import number
 from qea.resources import ACCEPTANCE_SUITE
@@ -64,9 +63,7 @@ def write_page(board: str, cases: Sequence[Case], started: datetime, folder: Pat
         own_word=list(dict.fromkeys(value for key, value in properties if key == "own_word")),
         tests=[(_sentence(case.name, board), case.outcome, list(_measurements(case))) for case in cases],
     )
-    name = re.sub("[^A-Za-z0-9]+", "-", str(known.get("serial_number") or board)).strip("-")[-40:]
-    paths = (folder / f"{started:%Y%m%dT%H%M%SZ}-{name}{f'-{n}' * (n > 1)}.html" for n in itertools.count(1))
-    path = next(path for path in paths if not path.exists())
+    path = dated_path(folder, started, str(known.get("serial_number") or board), ".html")
     write_file(path, page)
     return verdict, path
 

@@ -1,7 +1,5 @@
 """Receipts of flashing: for the terminal, as JSON, and as a file for each."""
 
-import itertools
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
-from qea.files import write_file
+from qea.files import dated_path, write_file
 from qea.flash.receipt import Receipt
 from qea.report import unattended
 from qea.report.data import json_text, plain
@@ -34,10 +32,7 @@ def document(receipts: Sequence[Receipt], dry_run: bool) -> dict[str, Any]:
 
 def write_receipt(receipt: Receipt, folder: Path) -> Path:
     """Add a file named by the time and the board. No earlier receipt is replaced."""
-    board = re.sub("[^A-Za-z0-9]+", "-", receipt.serial_number or receipt.device).strip("-")[-40:]
-    stem = f"{receipt.time:%Y%m%dT%H%M%SZ}-{board}"
-    paths = (folder / f"{stem}{f'-{number}' * (number > 1)}.json" for number in itertools.count(1))
-    path = next(path for path in paths if not path.exists())
+    path = dated_path(folder, receipt.time, receipt.serial_number or receipt.device, ".json")
     write_file(path, json_text(receipt_document(receipt)))
     return path
 

@@ -28,7 +28,7 @@ class RawPrompt:
                 device.port.write(keys + b"\r\x01")
                 if self._await(b"raw REPL; CTRL-B to exit\r\n>", _ASK_AGAIN_S) is not None:
                     break
-            except OSError as error:  # a board that cannot stop its watchdog restarts, and takes its port away
+            except OSError as error:  # the first release restarts an ESP32 or a pyboard, which takes its port away
                 if not isinstance(device, SerialBoard):
                     raise self._lost(error) from None
                 time.sleep(0.1)

@@ -81,7 +81,7 @@ class _Phase:
         self._on_board, self._on_sim = isinstance(player, BoardPlayer), isinstance(player, SimPlayer)
         self._max_latency_us = 0 if self._on_sim else max_latency_us
         self._seen = Observed()
-        # Any other chip restarts on Ctrl-C, since it cannot stop its watchdog.
+        # Ctrl-C and a restart are played only on sim and on a Pico that is watched from outside.
         self._restarts = self._on_sim or (not self._on_board and BOARDS[station.board].chip.startswith("rp2"))
 
     def run(self, progress: Progress) -> UnattendedResult:

@@ -4,7 +4,7 @@ import argparse
 
 from qea.cli import connecting, options
 from qea.devices import discovery
-from qea.devices.naming import rig_addresses
+from qea.devices.naming import helper_ports, rig_addresses
 
 NO_BOARD = "no board is attached, so no real board was served: this was `sim`, a stand-in; plug one in, or use --device"
 
@@ -24,7 +24,6 @@ def choose_device(args: argparse.Namespace) -> bool:
     """Fill in `args.device`. Returns False if it had to be `sim`, for want of a board."""
     if args.device is not None:
         return True
-    sonics = [board.sonic_port for board in rig_addresses(args.rig).values() if board.sonic_port]
-    attached = discovery.matching_ports("auto", [port for each in sonics for port in discovery.matching_ports(each)])
+    attached = discovery.matching_ports("auto", helper_ports(rig_addresses(args.rig).values()))
     args.device = "auto" if attached else "sim"
     return bool(attached)

@@ -15,6 +15,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from qea.bench.unattended.events import RunPlan
+from qea.bench.unattended.model.promises import SILENCE_PERIODS
 from qea.devices.emulator import EmulatedDevice, Pico
 from qea.devices.emulator.pico import BOARD
 from qea.devices.link import Link
@@ -54,6 +55,8 @@ class Result(NamedTuple):
     tilt: bool
     rate_hz: int
     errors_us: Floats
+    shut_us: float
+    """The same for the edge that ends the last pulse, when the sonic has been silent for one and a half periods."""
     recorded_us: int
     """The worst latency in the board's own record."""
     fetched: int
@@ -64,7 +67,8 @@ class Result(NamedTuple):
 
     @property
     def worst_us(self) -> float:
-        return float(np.abs(self.errors_us).max())
+        # With no tube, no sample decides the last edge, and the loop makes it within a tick of its sleep.
+        return max(float(np.abs(self.errors_us).max()), abs(self.shut_us) * self.tube)
 
     @property
     def target_us(self) -> float:
@@ -86,7 +90,7 @@ class Result(NamedTuple):
 
     def __str__(self) -> str:
         spread = f"{self.errors_us.min():8.2f} {np.median(self.errors_us):8.2f} {self.errors_us.max():8.2f}"
-        counts = f"{self.recorded_us:8} {len(self.errors_us):6} {self.fetched:8}"
+        counts = f"{self.shut_us:8.1f} {self.recorded_us:8} {len(self.errors_us):6} {self.fetched:8}"
         return f"{self.name:46} {spread} {self.target_us:7.3g} {counts}  {' '.join(self.faults)}".rstrip()
 
 
@@ -154,11 +158,12 @@ def measure(model: str, tube: bool, tilt: bool, image: Image, args: argparse.Nam
             pico.run_to(ends[ends > pico.now][0] - instrument(station.sonic).wire_s - HOST_LEAD_S)
             link.request(field.FETCH, struct.pack(field.ID_FORMAT, next(ids)))
             fetched += pico.now < ends[-1]
-        pico.run_to(due[-1] + 0.005)
-        errors = errors_us(pico, station, due)
+        shut_at = due[-1] + SILENCE_PERIODS / rate_hz
+        pico.run_to(shut_at + 0.025)
+        errors, shut_us = errors_us(pico, station, due), 1e6 * (pico.edges[-1].time - shut_at)
         board.open_valves([], 60)  # which stores the interval
         recorded_us = next(board.records(record_id)).max_latency_us or 0
-        yield Result(model, tube, tilt, rate_hz, errors, recorded_us, fetched)
+        yield Result(model, tube, tilt, rate_hz, errors, shut_us, recorded_us, fetched)
 
 
 def summarize(results: Sequence[Result], textbook: float) -> None:
@@ -175,6 +180,8 @@ def summarize(results: Sequence[Result], textbook: float) -> None:
             best, *_, worst = sorted([*group, *group], key=lambda result: result.worst_us)
             print(f"{name}, {len(group)} set-ups: the best {best.worst_us:.2f} us, the worst {worst.worst_us:.2f} us")
             print(f"    ({worst.name}), which is {worst.worst_us / textbook:.4f} of the textbook's")
+    if shut := [result.shut_us for result in results if not result.tube]:
+        print(f"with no tube, the valves shut up to {max(shut):.0f} us after a silence has begun")
 
 
 def main() -> int:
@@ -190,7 +197,7 @@ def main() -> int:
     args = parser.parse_args()
     image = read_image(BOARD, pinned_image(BOARD, args.micropython))
     print(f"MicroPython {args.micropython}, {BAUD} baud, microseconds on the emulated clock")
-    print(f"{'':46} {'least':>8} {'median':>8} {'most':>8} {'target':>7} {'recorded':>8} {'edges':>6} {'fetched':>8}")
+    print(f"{'':46} {'least':>8} {'median':>8} {'most':>8} {'target':>7} {'shut':>8} recorded  edges  fetched")
     results = []
     for tilt, model, tube in itertools.product(args.tilt, args.models, args.tube):
         for result in measure(model, bool(tube), bool(tilt), image, args):

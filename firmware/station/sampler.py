@@ -210,7 +210,7 @@ def watch_for_silence(most_us: int) -> int:
         left = period + (period >> 1) - ((now - arrival[SAMPLED_AT]) & TICKS_MASK)
         if left > 0:
             return left if left < most_us else most_us
-        schedule(REST, NO_SAMPLE, now, 0)
+        schedule(REST, NO_SAMPLE, (now + left) & TICKS_MASK, 0)  # a tube's delay counts from when that was due
         arrival[SILENT] = 1
         arrival[LATEST_W] = arrival[LATEST_TS] = 0
     count_gaps(arrival, now)
@@ -247,7 +247,8 @@ def stop() -> None:
     while True:
         left_us = 500_000 if resting else until_next_sample_us()
         if left_us <= 0:
-            schedule(REST, NO_SAMPLE, now_us(), 0)
+            ended = (arrival_words[SAMPLED_AT] - TICKS_MASK - 1 + arrival_words[PERIOD]) & TICKS_MASK
+            schedule(REST, NO_SAMPLE, ended, 0)
             resting, left_us = 1, 500_000
         due_us = write_due()
         if resting and due_us == outputs.NEVER:

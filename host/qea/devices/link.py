@@ -128,6 +128,11 @@ class Link:
         self._retry_s = max(self._least_retry_s, min(2 * (now() - started), self._timeout_s / 4))
         return session.answer
 
+    def send_damaged(self, kind: int, payload: bytes) -> None:
+        """Send a request once, with one bit of its checksum wrong."""
+        frame = self._session.request(kind, payload)
+        self._write(frame[:-1] + bytes([frame[-1] ^ 1]))
+
     def begin(
         self, seed: Parameters, min_samples: int, rate_hz: float, *, hold_shut: bool = False, hold_s: float = 0
     ) -> None:

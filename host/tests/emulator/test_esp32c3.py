@@ -5,6 +5,7 @@ import re
 import pytest
 
 from qea.bench.check import check
+from qea.bench.unattended.phase import check_unattended
 from qea.devices.link import Link
 from qea.generator.firmware import build_firmware
 from qea.logbook.board import FieldBoard
@@ -97,6 +98,19 @@ def test_the_first_release_is_late_in_all_three_ways_and_records_none_of_it(rele
 def test_it_passes_both_phases_of_the_check(device):
     result = check(device, DIRECT, [wind(40)])
     assert (result.failures, result.unattended.verdict, result.unattended.clock) == ({}, "pass", "emulated")
+
+
+def test_it_passes_where_its_record_overstates_a_latency():
+    """After a cut frame this parser takes 0.65 ms, and the record adds its allowance for waking."""
+    site = station(board=BOARD, sonic={"baud": 115_200, "model": "gill-windmaster-binary"})
+    with C3Device(site) as device:
+        assert check_unattended(Link(device), site).failures == {}
+
+
+def test_it_passes_through_usb_alone_as_when_it_is_flashed(device):
+    result = check_unattended(Link(device), DIRECT, hold_shut=True)
+    assert (result.failures, result.clock) == ({}, "board")
+    assert any("the latency from a sonic" in text for text in result.not_checked)
 
 
 def test_the_keys_that_mpremote_sends_reach_the_repl_at_once_and_a_forgotten_board_samples_again(device):

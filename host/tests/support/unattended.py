@@ -13,6 +13,7 @@ OPTIONS = {
     "led": "field.led_pin = 25\n",
 }
 TOWER = "".join(OPTIONS.values())
+PARTS = 'sonic.tx_pin = 0\nfield.rtc = "ds3231"\nfield.sda_pin = 10\nfield.scl_pin = 11\nfield.report_pin = 4\n'
 
 
 class Bug(NamedTuple):
@@ -35,7 +36,7 @@ BUGS = {
         "an interval should end now, but .* only 0",
     ),
     "silence leaves a valve open": Bug(
-        ("station/sampler.py", "        schedule(REST, NO_SAMPLE, now, 0)\n", ""),
+        ("station/sampler.py", "schedule(REST, NO_SAMPLE, (now + left) & TICKS_MASK, 0)", "pass"),
         "silence",
         "the sonic is silent, so no valve should be open",
     ),
@@ -131,6 +132,30 @@ BUGS = {
         "left_as_found",
         "the station's offset",
         False,
+    ),
+    "any request's checksum will do": Bug(
+        ("link/receiver.py", "elif size != _STRAY and crc == 0 and", "elif size != _STRAY and"),
+        "requests",
+        "acts on a request with a wrong checksum",
+    ),
+    "a damaged request goes uncounted": Bug(
+        ("link/receiver.py", "(link[_DROPPED] + 1)", "link[_DROPPED]"), "requests", "does not count"
+    ),
+    "an unknown request seems done": Bug(
+        ("link/session.py", "bytes([UNKNOWN_REQUEST])", "bytes()"),
+        "requests",
+        "does not refuse",
+    ),
+    "a record out of nothing": Bug(
+        ("station/store.py", "return wanted\n        return 0", "return wanted\n        return 1"),
+        "requests",
+        "though it has none",
+    ),
+    "a check's air counts as the station's": Bug(
+        ("link/requests.py", "        station.mixed = True", "        pass"), "left_as_found", "has let air", False
+    ),
+    "it goes on replying after a bench has listened": Bug(
+        ("station/sampler.py", "    outputs.reset()\n", ""), "runs", "replies to samples unasked"
     ),
     "the LED stays dark": Bug(("station/loop.py", "panel.light(_lit)", "panel.light(0)"), "led", "the LED", False),
 }

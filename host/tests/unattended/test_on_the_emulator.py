@@ -1,6 +1,7 @@
 """The unattended phase on the emulated Pico: at its pins, and through USB alone as on a real board."""
 
 import os
+import re
 import tomllib
 
 import pytest
@@ -47,6 +48,15 @@ def test_a_chip_that_switches_on_any_byte_fails(qea, tmp_path):
     outcome = qea("check", "--device", "pico-emu", "--image", image_path(), "--samples", 20, *options, "--json")
     assert (outcome.status, list(outcome.json["failures"])) == (1, ["unattended"])
     assert "a sentence with a bad checksum must collect no air" in outcome.json["failures"]["unattended"]
+
+
+def test_a_board_that_is_later_than_its_records_say_fails(tmp_path):
+    station = site('sonic.model = "gill-windmaster-binary"\nfield.delay_ms = 30')
+    firmware = broken_firmware(tmp_path, "chips/rp2/timed_pins.py", "fifo[0] = count", "fifo[0] = count + 200")
+    with open_emulator(station, image=image_path(), firmware_dir=firmware) as device:
+        failures = check_unattended(Link(device), station).failures
+    assert list(failures) == ["records"]
+    assert re.search(r"a valve moves 20\d us late, but its record shows at most \d us", failures["records"])
 
 
 class KeptList(list):

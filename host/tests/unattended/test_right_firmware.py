@@ -10,7 +10,7 @@ from qea.devices.link import Link
 from qea.devices.sim import SimDevice
 from qea.station import Station
 from support.sonics import MODELS
-from support.unattended import OPTIONS, TOWER
+from support.unattended import OPTIONS, PARTS, TOWER
 
 
 def run(text, interpreter=None, **options):
@@ -33,6 +33,25 @@ def test_every_sonic_with_and_without_every_option(model, options):
 @pytest.mark.parametrize("option", OPTIONS)
 def test_each_option_alone(option):
     run(OPTIONS[option])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        'sonic.model = "campbell-csat3"\nsonic.rate_hz = 10\nfield.enable_pin = 9',
+        'sonic.model = "young-81000"\nsonic.rate_hz = 4\nquantizer.interval_s = 60\nfield.delay_ms = 2000',
+        'sonic.start_command = "a\\nb\\n"\nsonic.baud = 115200\nsonic.rate_hz = 100',
+    ],
+)
+def test_the_optional_parts(text):
+    assert {"rtc", "report_line", "start_command"} <= run(PARTS + text).checks.keys()
+
+
+def test_through_usb_alone_the_optional_parts_are_listed_as_not_checked():
+    result = run(PARTS, hold_shut=True)
+    assert "rtc" not in result.checks
+    assert all(part in " ".join(result.not_checked) for part in ("battery-backed", "start command", "report line"))
 
 
 def test_a_32_bit_interpreter():

@@ -1,6 +1,7 @@
 """One-line bugs that only a tower would show. Each fails `qea check` with exit 1, and a reason that names it."""
 
 import re
+import tomllib
 
 import pytest
 
@@ -8,9 +9,9 @@ from qea.bench.unattended.phase import check_unattended
 from qea.devices.link import Link
 from qea.devices.sim import SimDevice
 from qea.report.pins_plot import pins_figure
-from qea.station import load_station
+from qea.station import Station, load_station
 from support.bench import NO_LIMIT, broken_firmware
-from support.unattended import BUGS, TOWER
+from support.unattended import BUGS, PARTS, TOWER
 
 
 @pytest.fixture
@@ -47,6 +48,26 @@ def test_each_is_found_through_usb_alone_with_the_valves_held_shut(tower, tmp_pa
         result = check_unattended(Link(device), station, hold_shut=True)
     assert (result.verdict, result.clock, result.checks["held_shut"]) == ("fail", "board", None)
     assert BUGS[bug].promise in result.failures
+
+
+@pytest.mark.parametrize(
+    ("promise", "change", "reason"),
+    [
+        ("start_command", ("station/start_command.py", "const(3000)", "const(300)"), "should have been sent b''"),
+        ("start_command", ("station/start_command.py", "const(10_000)", "const(100_000)"), "a silent sonic"),
+        ("start_command", ("station/start_command.py", "heard != _heard and", "False and"), "that is running"),
+        ("report_line", ("station/report.py", "crc32(text)", "crc32(record)"), "not those of the records"),
+        ("report_line", ("station/report.py", "        _sent = 0\n", ""), "not those of the records"),
+        ("rtc", ("chips/ds3231.py", "seconds + late_ms", "seconds - late_ms"), "s from the DS3231's"),
+        ("rtc", ("chips/ds3231.py", " or registers[_STATUS] & _HAS_STOPPED", ""), "should be stopped"),
+        ("rtc", ("station/rtc.py", "const(1_800_000)", "const(18_000_000)"), "s from the DS3231's"),
+    ],
+)
+def test_a_bug_in_an_optional_part_is_named(tmp_path, promise, change, reason):
+    station = Station.model_validate(tomllib.loads(PARTS))
+    with SimDevice(station, None, broken_firmware(tmp_path, *change)) as device:
+        failures = check_unattended(Link(device), station).failures
+    assert list(failures) == [promise] and reason in failures[promise]
 
 
 def test_a_crash_comes_with_its_traceback(check_broken):

@@ -17,8 +17,10 @@ from qea.bench.unattended.players import VALVES, Edge, Observed
 from qea.logbook.record import Record
 from qea.method import Reservoirs, true_alpha
 from qea.protocol import sonic as codes
+from qea.station.sonic import BITS_PER_BYTE
 
 _SHIFTED_EDGES = 10  # so many edges in a row that are off by the same time make it a fault of timing
+_UNDERSTATED_S = 10e-6
 
 
 @dataclass(frozen=True)
@@ -148,6 +150,26 @@ def record_faults(records: Sequence[Record], model: Prediction) -> Iterator[Faul
     if extra := sorted(stored.keys() - {interval.record.id for interval in expected}):
         time = expected[-1].ended if expected else 0
         yield Fault("records", time, f"the board holds record {extra[0]}, which it should not")
+
+
+def latency_faults(
+    records: Sequence[Record], model: Prediction, pins: Mapping[str, Pin], timing: Timing
+) -> Iterator[Fault]:
+    """A record may not show less than the pins' worst latency. The pins must have made every expected move."""
+    slack_s = _UNDERSTATED_S + timing.early_s + timing.byte_s / BITS_PER_BYTE  # a UART may wait out the stop bit
+    edges = [
+        (move.when.low + timing.early_s, time)
+        for pin in (pins[name] for name in VALVES if name in pins)
+        for move, time in zip(pin.expected, pin.times, strict=True)
+        if move.promise in ("valves", "swap")
+    ]
+    recorded_us = {record.id: record.max_latency_us or 0 for record in records}
+    for interval in (each for each in model.intervals if each.times and each.record.id in recorded_us):
+        own = Span(interval.times[0], interval.times[-1]).widened(1e-6, 1e-6)
+        late_s, at = max(((time - due, time) for due, time in edges if own.low <= due <= own.high), default=(0, 0))
+        if late_s > (shown_us := recorded_us[interval.record.id]) / 1e6 + slack_s:
+            reason = f"a valve moves {1e6 * late_s:.0f} us late, but its record shows at most {shown_us} us"
+            yield Fault("records", at, reason)
 
 
 def status_faults(model: Prediction) -> Iterator[Fault]:

@@ -1,6 +1,7 @@
 """Running the unattended phase on any device, and judging it."""
 
 import math
+import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import timedelta
@@ -13,9 +14,11 @@ from qea.bench.unattended.compare import Fault, Pin
 from qea.bench.unattended.events import Event, Interrupt, Start, Stop
 from qea.bench.unattended.lost_bench import lease_faults, streaming_faults
 from qea.bench.unattended.model import BoardFacts, Prediction, predict
+from qea.bench.unattended.optional_parts import part_faults, parts_of
 from qea.bench.unattended.players import BoardPlayer, EmulatorPlayer, Observed, Player, SimPlayer, output_pins
 from qea.bench.unattended.probe_player import HeldPlayer, ProbePlayer
 from qea.bench.unattended.result import Excerpt, UnattendedResult, skipped
+from qea.bench.unattended.rough_host import request_faults
 from qea.bench.unattended.script import write_script
 from qea.devices.link import Link, UnknownRequestError
 from qea.devices.sim import SimDevice
@@ -23,14 +26,20 @@ from qea.errors import FirmwareError, RigError
 from qea.logbook.board import FieldBoard, Live
 from qea.logbook.record import Record
 from qea.progress import Progress, silent
-from qea.protocol import testrun
+from qea.protocol import field, testrun
 from qea.sonics.cases import cases_of
 from qea.sonics.delay import delay_budget
 from qea.station import Station
 from qea.station.boards import BOARDS
 
 _EXCERPT_PERIODS = 12
+_OVERSTATED_US = 500  # a board that reads through the UART's driver allows so much for a byte that it has not yet seen
 _SIDE_EFFECTS = ("marker", "led", "status", "flux")  # other faults break these too, so those are named first
+_ONLY_ON_SIM = {
+    "rtc": "the battery-backed clock: the test has a clock of its own, and `qea log` reports on that one",
+    "start_command": "the sonic's start command: none is sent during a test",
+    "report_line": "the report line: a test's records are never sent",
+}
 
 
 def check_unattended(
@@ -79,10 +88,11 @@ class _Phase:
     def __init__(self, player: Player, station: Station, hold_shut: bool, max_latency_us: float) -> None:
         self._player, self._station, self._hold_shut = player, station, hold_shut
         self._on_board, self._on_sim = isinstance(player, BoardPlayer), isinstance(player, SimPlayer)
-        self._max_latency_us = 0 if self._on_sim else max_latency_us
+        self._max_latency_us = max_latency_us
+        self._is_pico = BOARDS[station.board].chip.startswith("rp2")
         self._seen = Observed()
         # Ctrl-C and a restart are played only on sim and on a Pico that is watched from outside.
-        self._restarts = self._on_sim or (not self._on_board and BOARDS[station.board].chip.startswith("rp2"))
+        self._restarts = self._on_sim or (not self._on_board and self._is_pico)
 
     def run(self, progress: Progress) -> UnattendedResult:
         player, station = self._player, self._station
@@ -95,6 +105,7 @@ class _Phase:
         # A real board may have a sonic, so it is kept from sampling while its state is compared. Others show more.
         player.link.begin(station.settings().parameters(0, 0), 2, station.sonic.rate_hz, hold_shut=True)
         if later:
+            player.link.request(field.LISTEN, struct.pack(field.LISTEN_FORMAT, 0, 50_000))  # replies must end with it
             player.link.end()
         board = FieldBoard(player.link)
         found, found_at = board.live(), player.link.device.now()
@@ -103,6 +114,7 @@ class _Phase:
         except UnknownRequestError:
             player.link.end()
             return skipped("this firmware is from before the unattended phase; build it from today's source")
+        others = [Fault("requests", 0, reason) for reason in request_faults(player.link)]
         link, replies = player.link, player.link.stray_replies
         player.play(first, self._seen, progress)
         unasked = link.stray_replies - replies
@@ -126,9 +138,14 @@ class _Phase:
 
         build, by_id = player.link.identity.build_id, {record.id: record for record in records}
         model = predict(
-            station, player.timing, self._seen.events, BoardFacts(board.serial, build, self._max_latency_us, by_id)
+            station, player.timing, self._seen.events, BoardFacts(board.serial, build, self._most_recorded_us(), by_id)
         )
-        others = [Fault("lost_bench", script[-1].time, reason) for reason in lost_bench]
+        others += [Fault("lost_bench", script[-1].time, reason) for reason in lost_bench]
+        if self._on_sim:
+            others += part_faults(cast(SimDevice, link.device), station)
+        if not (self._hold_shut or left.mixed):
+            reason = "the test has let air into the reservoirs, but the station's next record would not say so"
+            others.append(Fault("left_as_found", first[-1].time, reason))
         if unasked:
             reason = f"the board sent {unasked} replies to samples unasked, which can stall it when no host reads them"
             others.append(Fault("runs", first[-1].time, reason))
@@ -139,6 +156,14 @@ class _Phase:
                 f"({result.first_failure}) may not be the board's; check again when it is less busy"
             )
         return result
+
+    def _most_recorded_us(self) -> float:
+        """The worst latency that a right board's record may show."""
+        if self._on_sim:
+            return 0
+        if isinstance(self._player, BoardPlayer) and not self._player.loopback:
+            return 1e6 * self._player.timing.late_s  # it counts the parsing of a whole sentence, which came at once
+        return self._max_latency_us + (0 if self._is_pico else _OVERSTATED_US)
 
     def _open(self, flags: int = 0) -> None:
         self._player.link.take_valves()
@@ -155,6 +180,7 @@ class _Phase:
             *compare.held_faults(seen),
             *(compare.led_faults(pins["led"], model, timing) if "led" in pins else ()),
             *compare.record_faults(records, model),
+            *(() if pin_faults or timing.polled else compare.latency_faults(records, model, pins, timing)),
             *compare.status_faults(model),
             *(compare.count_faults(seen) if self._on_sim else ()),
             *(
@@ -166,9 +192,9 @@ class _Phase:
             *others,
         ]
         faults.sort(key=lambda fault: (fault.promise in _SIDE_EFFECTS, fault.time))
-        promises = {"runs", "records", "status", "left_as_found", "lost_bench"} | (
-            {"bank", "marker", "led"} & pins.keys()
-        )
+        promises = {"runs", "records", "status", "requests", "left_as_found", "lost_bench"}
+        promises |= {"bank", "marker", "led"} & pins.keys()
+        promises |= parts_of(self._station).keys() if self._on_sim else set()
         not_checked = list(self._not_checked(model, bool(fluxes)))
         if any(fault.promise not in ("bank", "marker") for fault in pin_faults):
             not_checked.insert(0, "the valves after their first wrong move")
@@ -206,6 +232,8 @@ class _Phase:
             yield "the LED: it is on the board, where the probe cannot reach it"
         if isinstance(player, BoardPlayer):
             yield "the sonic's pin and its wire" + ("" if player.loopback else ", and the UART")
+            if not player.loopback:
+                yield "the latency from a sonic: each sentence was handed to the parser all at once"
             if self._hold_shut:
                 yield "the pins of the valves" + " and the bank" * ("bank" in player.outputs) + ": they were held"
             if station.field.enable_pin is not None:
@@ -216,12 +244,7 @@ class _Phase:
                 yield f"the sonic's own rate: the board played it at {1 / player.timing.period_s:.3g} Hz"
         if not self._on_sim:
             yield "an interval of the station's own length, a full ring of records, and the format's rarer sentences"
-        if station.field.rtc:
-            yield "the battery-backed clock: the test has a clock of its own, and `qea log` reports on that one"
-        if station.sonic.tx_pin is not None:
-            yield "the sonic's start command: none is sent during a test"
-        if station.field.report_pin is not None:
-            yield "the report line: a test's records are never sent"
+            yield from (_ONLY_ON_SIM[promise] for promise in parts_of(station))
         if cases_of(station.sonic).flagged(0, lambda: 0) is None:
             yield "a flagged sample with a valid wind: this format has no flag"
         for swap in {False, bool(station.field.swap_every)}:
@@ -236,7 +259,6 @@ class _Phase:
             late_ms = 1000 * self._player.timing.late_s
             but = ", but for the pins that stayed shut" * isinstance(self._player, HeldPlayer)
             yield f"every level and time{but}: the board logs its own outputs, to within {late_ms:.0f} ms"
-        if not self._on_sim:
             yield "the latencies in its records"
 
 

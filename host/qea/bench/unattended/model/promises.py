@@ -1,4 +1,4 @@
-"""The figures that docs/field.md promises."""
+"""The figures that docs/field.md and docs/sonics.md promise."""
 
 from qea.station import Station
 
@@ -11,6 +11,10 @@ HOUSEKEEPING_S = 0.5  # a board sees to its LED so often, and looks at its enabl
 LEAP = 1 / 20  # of an interval; a smaller step of the clock is a correction
 LATE_US = 1000  # a record counts a sample as late beyond this
 BOOT_S = 3.0
+START_SILENCE_S = 3.0  # a sonic gets its start command after so long without a byte,
+START_STEP_S = 0.5  # in steps that are so far apart,
+START_REPEAT_S = 10.0  # and again so long after the last step
+RTC_RUN_S = 1800  # a DS3231 is read so often
 
 
 def banks(station: Station) -> int:

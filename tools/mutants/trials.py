@@ -50,10 +50,10 @@ _PANEL = "field.bank_pin = 8\nfield.swap_every = 2\nfield.enable_pin = 9\nfield.
 _TUBE = "field.tube_ml = 4.5\nfield.flow_l_min = 2.0\n"
 _LOW = "valves.active_high = false\nfield.enable_pin = 9\nfield.enable_high = false\n"
 _PARTS = 'sonic.tx_pin = 0\nfield = {rtc = "ds3231", sda_pin = 10, scl_pin = 11, report_pin = 4}\n'
-_BINARY = 'sonic.model = "gill-windmaster-binary"\n'  # an emulator is slow while bytes arrive
+_BINARY = 'sonic.model = "gill-windmaster-binary"\nsonic.baud = 115200\n'  # an emulator is slow while bytes arrive
 _CSAT3 = 'sonic.model = "campbell-csat3"\n'
 _PICO = _TILT + _BINARY + "valves = {vent_pin = 6, marker_pin = 7, active_high = false}\n"
-_C3 = 'board = "ESP32_GENERIC_C3"\nsonic.baud = 115200\n' + _BINARY
+_C3 = 'board = "ESP32_GENERIC_C3"\n' + _BINARY
 
 ON_SIM = [
     Trial(_TILT + _PINS + _PANEL + _TUBE + "sonic.w_boost = true\nquantizer.interval_s = 300\n"),

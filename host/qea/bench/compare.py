@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from qea.bench.trace import Trace
 from qea.method import Floats, Reservoirs, eddy_covariance, true_alpha, true_flux
-from qea.protocol import wire
+from qea.protocol.messages import LEVELS
 
 Aspect = Literal["parameters", "w_q", "valves", "residuals", "counts", "flux", "latency"]
 ASPECTS: tuple[Aspect, ...] = ("parameters", "w_q", "valves", "residuals", "counts", "flux", "latency")
@@ -138,8 +138,7 @@ def _neighbour(trace: Trace, at: int) -> Neighbour:
 
 
 def valve_names(opened: int) -> str:
-    valves = {wire.UP_LEVEL: "up", wire.DOWN_LEVEL: "down", wire.VENT_LEVEL: "vent"}
-    return "+".join(name for bit, name in valves.items() if opened & bit) or "none"
+    return "+".join(name for name, bit in LEVELS.items() if opened & bit) or "none"
 
 
 def _clue(trace: Trace, at: int) -> str:

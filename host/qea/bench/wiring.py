@@ -4,7 +4,6 @@ a wire's, or the other way round. The probe drives a wire only once it has seen 
 import ast
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import timedelta
 
 from qea.devices.base import Device
 from qea.devices.hailing import Prompt
@@ -40,9 +39,7 @@ def visit(device: Device, probe: Probe, station: Station, *, move_valves: bool =
 
     def give_clock_back() -> None:
         require_start(device.name, hail_after_reset(device))
-        board = FieldBoard(Link(device, timeout_s=usual_timeout_s(device)))
-        if found.clock_set and not board.live().clock_set:
-            board.set_clock(found.time + timedelta(seconds=device.now() - found_at))
+        FieldBoard(Link(device, timeout_s=usual_timeout_s(device))).give_clock_back(found, device.now() - found_at)
 
     prompt = RawPrompt(device)
     try:

@@ -9,7 +9,8 @@ from qea.cli import connecting, field_board, options
 from qea.cli.console import note, show, show_json
 from qea.devices.link import Link
 from qea.errors import InputError, warn
-from qea.logbook.board import LEVELS, MAX_MANUAL_S, FieldBoard
+from qea.logbook.board import MAX_MANUAL_S, FieldBoard
+from qea.protocol.messages import LEVELS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

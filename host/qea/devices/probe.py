@@ -10,10 +10,11 @@ import numpy as np
 
 from qea.devices.base import Device
 from qea.devices.probe_link import ProbeLink
-from qea.devices.wires import VALVES, input_wires, output_wires
+from qea.devices.wires import input_wires, output_wires
 from qea.errors import RigError
 from qea.method import Floats
-from qea.protocol import probe, wire
+from qea.protocol import probe
+from qea.protocol.messages import LEVELS
 from qea.station import Station
 from qea.station.sonic import BITS_PER_BYTE
 
@@ -28,7 +29,6 @@ _IDLE_HIGH = 1 << probe.SONIC_PIN
 _LATE_S = 0.002  # a sentence that misses its time by more is no longer the one that was planned
 _UNANSWERED_BYTES = 1000  # of sentences; far more could fill the port's buffer
 _NAP_S = 0.25
-_LEVEL_BITS = dict(zip(VALVES, (wire.UP_LEVEL, wire.DOWN_LEVEL, wire.VENT_LEVEL), strict=True))
 
 
 class PinEdge(NamedTuple):
@@ -193,4 +193,4 @@ class Probe:
 
 def valve_levels(high: dict[str, bool]) -> int:
     """Levels by name as in a reply's flags."""
-    return sum(bit for name, bit in _LEVEL_BITS.items() if high.get(name))
+    return sum(bit for name, bit in LEVELS.items() if high.get(name))

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Any, Literal
+from typing import Any
 
 from qea.devices.link import Link
 from qea.errors import InputError, RigError, warn
@@ -14,14 +14,10 @@ from qea.logbook.stored import EPOCH, MODES, DamagedRecordError, decode_record, 
 from qea.method import GRID
 from qea.protocol import field as requests
 from qea.protocol import sonic as codes
-from qea.protocol import wire
-from qea.protocol.messages import unpack
+from qea.protocol.messages import LEVELS, Valve, unpack
 from qea.station.sonic import Sonic
 
-Valve = Literal["up", "down", "vent"]
-
 MAX_MANUAL_S = requests.MAX_MANUAL_MS // 1000
-LEVELS: dict[Valve, int] = {"up": wire.UP_LEVEL, "down": wire.DOWN_LEVEL, "vent": wire.VENT_LEVEL}
 
 _RTC_STATES = {
     requests.RTC_HOLDS: "holds",
@@ -171,6 +167,11 @@ class FieldBoard:
         if since_1970 < 0:
             raise InputError(f"a board's clock starts in 1970, and cannot be set to {time}")
         self.link.request(requests.SET_CLOCK, struct.pack(requests.CLOCK_FORMAT, since_1970))
+
+    def give_clock_back(self, found: Live, elapsed_s: float) -> None:
+        """After a restart, set the clock to what it would show by now, unless it was unset or has kept its time."""
+        if found.clock_set and not self.live().clock_set:
+            self.set_clock(found.time + timedelta(seconds=elapsed_s))
 
     def records(self, first_id: int = 1, end_id: int | None = None) -> Iterator[Record]:
         """The stored records from `first_id` to before `end_id`. A damaged one is passed over with a warning."""

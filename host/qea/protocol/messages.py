@@ -2,11 +2,14 @@
 
 import struct
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from qea.errors import RigError
 from qea.method import GRID
 from qea.protocol import wire
+
+Valve = Literal["up", "down", "vent"]
+LEVELS: dict[Valve, int] = {"up": wire.UP_LEVEL, "down": wire.DOWN_LEVEL, "vent": wire.VENT_LEVEL}
 
 
 def unpack(layout: str, payload: bytes) -> tuple[Any, ...]:

@@ -30,14 +30,13 @@ from qea.devices.serial_board import SerialBoard
 from qea.devices.serial_port import open_port
 from qea.errors import QeaError, RigError
 from qea.logbook.board import FieldBoard
-from qea.protocol import wire
+from qea.protocol.messages import LEVELS
 from qea.pytest_plugin.transcript import Transcript
 from qea.recordings import ReadOptions, Recording, read_intervals
 from qea.resources import bundled_recording
 from qea.station import Station
 
 _FAREWELL_S = 5.0
-_VALVES = {"up": wire.UP_LEVEL, "down": wire.DOWN_LEVEL, "vent": wire.VENT_LEVEL}
 
 
 class Dut:
@@ -171,7 +170,7 @@ class Dut:
             with self.probe.watching():
                 levels = self.probe.valve_levels()
         (opened,) = open_valves(np.array([levels], np.uint8), self.station.valves)
-        return {name for name, bit in _VALVES.items() if opened & bit}
+        return {name for name, bit in LEVELS.items() if opened & bit}
 
     @contextmanager
     def sonic_port(self) -> Iterator[serial.SerialBase]:

@@ -3,8 +3,9 @@
 import struct
 from dataclasses import dataclass
 
-from qea.logbook.board import LEVELS, Live, Valve
+from qea.logbook.board import Live
 from qea.protocol import field, testrun
+from qea.protocol.messages import LEVELS, Valve
 from qea.sonics.cases import Sentence
 
 

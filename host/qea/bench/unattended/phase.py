@@ -129,10 +129,10 @@ class _Phase:
         records = list(FieldBoard(player.link).records())
         lost_bench = list(lease_faults(player.link, found.next_id)) if self._on_sim else []
         player.link.request(testrun.TEST, bytes([testrun.CLOSE]))
-        if not later:
+        if later:
+            FieldBoard(player.link).give_clock_back(found, player.link.device.now() - found_at)
+        else:
             left = board.live()
-        elif found.clock_set and not FieldBoard(player.link).live().clock_set:
-            FieldBoard(player.link).set_clock(found.time + timedelta(seconds=player.link.device.now() - found_at))
         lost_bench += streaming_faults(player.link, station, self._hold_shut)
         player.link.end()
 

@@ -11,9 +11,10 @@ from qea.devices.link import Link
 from qea.devices.sim import SimDevice
 from qea.devices.sim_script import Script, noted_answers, noted_edges
 from qea.errors import FirmwareError
-from qea.logbook.board import LEVELS, decode_live
+from qea.logbook.board import decode_live
 from qea.progress import Progress
 from qea.protocol import testrun
+from qea.protocol.messages import LEVELS
 from qea.sonics import instrument
 from qea.station import Station
 from qea.station.boards import BOARDS

@@ -273,6 +273,7 @@ class Job:
             self.note(micropython=link.identity.micropython)
             if link.identity.build_id != firmware.build_id:
                 raise FirmwareError(f"the board came back with build {link.identity.build_id}, not {firmware.build_id}")
+            link.device.build_id = firmware.build_id
             board = FieldBoard(link)
             board.set_clock()  # only now, since a restart loses it
             self.note(serial_number=self.receipt.serial_number or board.serial, clock_set=board.live().clock_set)

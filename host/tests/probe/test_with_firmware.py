@@ -129,3 +129,18 @@ def test_a_blank_pico_becomes_a_probe_and_is_then_known_as_one(qea, tmp_path, mo
         assert qea("flash", "--probe", "--device", pico.port).out.startswith("UP TO DATE")
         refused = qea("flash", "tower.toml", "--device", pico.port)
         assert refused.status == 2 and "this Pico is a probe" in refused.err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
+@pytest.mark.timeout(1800)
+def test_flashing_checks_a_board_through_its_probe_on_serial_ports(qea, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tower.toml").write_text('sonic.model = "gill-r3-binary"\nsonic.baud = 115200')
+    with served("--station", "tower.toml", "--probe", "--link", tmp_path / "left") as board:
+        probe = board.process.stdout.readline().strip()
+        options = "--device", board.port, "--with-probe", probe, "--samples", 20, "--timeout", 900, "--json"
+        outcome = qea("flash", "tower.toml", *options)
+    assert outcome.status == 0, outcome.out + outcome.err
+    (receipt,) = outcome.json["boards"]
+    assert "testing the probe's wiring" in outcome.err and receipt["unattended"]["checks"]["held_shut"] is None
+    assert "but for the pins that stayed shut" in receipt["unattended"]["own_word"][0]

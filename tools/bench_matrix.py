@@ -134,7 +134,7 @@ def textbook_us(image: Image, count: int) -> float:
 
 def measure(model: str, tube: bool, tilt: bool, image: Image, args: argparse.Namespace) -> Iterator[Result]:
     """One build at each rate. A start is slow to emulate, so the rate is set as a check sets it: by a test run."""
-    settings = {"sonic": {**FORMATS[model], "baud": BAUD}, "field": {"delay_ms": DELAY_MS * tube}}
+    settings = {"sonic": {**FORMATS[model], "baud": args.baud}, "field": {"delay_ms": DELAY_MS * tube}}
     station = Station.model_validate(settings | ({"planar_fit": TILT} if tilt else {}))
     firmware = build_firmware(station, args.firmware)
     stored = {
@@ -190,13 +190,14 @@ def main() -> int:
     parser.add_argument("--tube", nargs="+", type=int, choices=(0, 1), default=(0, 1))
     parser.add_argument("--tilt", nargs="+", type=int, choices=(0, 1), default=(1, 0))
     parser.add_argument("--rates", nargs="+", type=int, default=RATES, metavar="HZ")
+    parser.add_argument("--baud", type=int, default=BAUD, help="a slower line takes longer to emulate")
     parser.add_argument("--samples", type=int, default=12, help="at least so many in each set-up")
     parser.add_argument("--seconds", type=float, default=0.55, help="and so long, which takes in the housekeeping")
     parser.add_argument("--micropython", choices=sorted({version for _, version in PINNED}), default=DEFAULT_VERSION)
     parser.add_argument("--firmware", type=Path, help="a changed copy of the firmware folder")
     args = parser.parse_args()
     image = read_image(BOARD, pinned_image(BOARD, args.micropython))
-    print(f"MicroPython {args.micropython}, {BAUD} baud, microseconds on the emulated clock")
+    print(f"MicroPython {args.micropython}, {args.baud} baud, microseconds on the emulated clock")
     print(f"{'':46} {'least':>8} {'median':>8} {'most':>8} {'target':>7} {'shut':>8} recorded  edges  fetched")
     results = []
     for tilt, model, tube in itertools.product(args.tilt, args.models, args.tube):

@@ -10,13 +10,15 @@ from qea.errors import InputError
 from qea.files import read_text
 
 
-def has_passed(folder: Path, serial_number: str, build_id: str, *, unattended: bool, valves_moved: bool) -> bool:
+def has_passed(
+    folder: Path, serial_number: str, build_id: str, *, unattended: bool, valves_moved: bool, probed: bool
+) -> bool:
     """Whether the board's latest installation or check passed this build, in a check at least as thorough."""
     latest = max(_attempts(folder, serial_number), key=lambda attempt: attempt[0], default=(None, {}))[1]
     match latest:
         case {"verdict": "pass", "build_id": str(build), "check": {"valves_moved": moved}} if build == build_id:
             ran_alone = (latest.get("unattended") or {}).get("verdict") == "pass"
-            return (ran_alone or not unattended) and (bool(moved) or not valves_moved)
+            return ran_alone >= unattended and bool(moved) >= valves_moved and bool(latest.get("probe")) >= probed
     return False
 
 

@@ -103,6 +103,10 @@ class Job:
         now = datetime.now(UTC).replace(microsecond=0)
         self.receipt = Receipt(name, firmware.station.name, firmware.station.board, firmware.build_id, now)
 
+    @property
+    def _probe(self) -> Address | None:
+        return self._options.probe or self._claim.address.probe_address()
+
     def note(self, **facts: Any) -> None:
         self.receipt = replace(self.receipt, **facts)
 
@@ -183,7 +187,7 @@ class Job:
             board = FieldBoard(link)
             serial_number = self.receipt.serial_number or board.serial
             self.note(serial_number=serial_number, clock_set=board.live().clock_set)
-        thorough = {"unattended": options.unattended, "valves_moved": options.move_valves}
+        thorough = {"unattended": options.unattended, "valves_moved": options.move_valves, "probed": bool(self._probe)}
         if options.receipts and has_passed(options.receipts, serial_number, self._firmware.build_id, **thorough):
             self.note(plan=("leave the board alone: it already runs this build, and has passed the check",))
             self.note(unattended=skipped("the board already ran this build, and was left alone"))
@@ -277,7 +281,8 @@ class Job:
             board = FieldBoard(link)
             board.set_clock()  # only now, since a restart loses it
             self.note(serial_number=self.receipt.serial_number or board.serial, clock_set=board.live().clock_set)
-            if probe := options.probe or self._claim.address.probe_address():
+            if probe := self._probe:
+                self.note(probe=probe.name)
                 self._begin("testing the probe's wiring")
                 moving, wait_s = options.move_valves, options.wait_s
                 stack.enter_context(probed(link.device, firmware.station, probe, wait_s=wait_s, move_valves=moving))

@@ -39,6 +39,8 @@ class Receipt:
     check: Verification | None = None
     plan: tuple[str, ...] = ()
     unattended: UnattendedResult | None = None
+    probe: str | None = None
+    """The name of the probe that watched the check."""
 
     @property
     def verdict(self) -> Literal["pass", "fail", "error"]:

@@ -45,3 +45,13 @@ def test_the_probe_has_the_last_word_on_valves_that_must_stay_shut(qea, plug, mo
     assert asked == [("id:e6610000beef", False)]
     assert outcome.status == bool(reason) and reason in outcome.err, outcome.err
     assert "left: testing the probe's wiring\n" in outcome.err
+
+
+@pytest.mark.usefixtures("builds")
+def test_a_pass_on_the_boards_own_word_does_not_spare_it_the_probe(qea, plug, monkeypatch):
+    monkeypatch.setattr("qea.flash.install.probed", lambda *arguments, **options: nullcontext())
+    words = "flash", "old.toml", "--device", plug().port.identity, "--samples", 10, "--no-unattended", "--json"
+    receipts = [qea(*words, *more).json["boards"][0] for more in ([], *[["--with-probe", "id:e6610000beef"]] * 2)]
+    assert [(bool(each["check"]), each["probe"]) for each in receipts] == [
+        *((True, None), (True, "id:e6610000beef"), (False, None))
+    ]

@@ -137,7 +137,7 @@ def _by_library(trial: Trial, firmware: Path) -> int:
             return int(bool(check(device, trial.station, wind, hold_shut=trial.by_usb_alone).failures))
     except QeaError as error:
         return error.exit_status
-    except (AssertionError, KeyboardInterrupt):  # the C3 did not start, or the time is up
+    except (AssertionError, RuntimeError, KeyboardInterrupt):  # the C3 did not start or has crashed, or the time is up
         return 3
 
 

@@ -95,7 +95,7 @@ def _start_command(tower: _Tower) -> Iterator[str]:
     waits = [promises.START_SILENCE_S, *waits, promises.START_REPEAT_S, *waits]
     earliest, latest = 0.9 * np.cumsum(waits), np.cumsum(waits) + 2 * promises.HOUSEKEEPING_S
     tower.power_on()
-    for _ in range(math.ceil(latest[-1] / _LOOK_S)):
+    for _ in range(math.ceil(latest[-1] / _LOOK_S) + 1):
         tower.wait(_LOOK_S)
         least, most = (b"".join((2 * steps)[: np.searchsorted(times, tower.now)]) for times in (latest, earliest))
         sent = tower.sent(_TO_SONIC)

@@ -173,15 +173,20 @@ class FieldBoard:
         if found.clock_set and not self.live().clock_set:
             self.set_clock(found.time + timedelta(seconds=elapsed_s))
 
+    def fetch(self, first_id: int) -> tuple[int, bytes]:
+        """The id of the oldest record from `first_id` on, or 0, and its bytes with the frame's padding."""
+        answer = self.link.request(requests.FETCH, struct.pack(requests.ID_FORMAT, first_id))
+        (found,) = unpack(requests.ID_FORMAT, answer)
+        return found, answer[struct.calcsize(requests.ID_FORMAT) :]
+
     def records(self, first_id: int = 1, end_id: int | None = None) -> Iterator[Record]:
         """The stored records from `first_id` to before `end_id`. A damaged one is passed over with a warning."""
         while end_id is None or first_id < end_id:
-            answer = self.link.request(requests.FETCH, struct.pack(requests.ID_FORMAT, first_id))
-            (found,) = unpack(requests.ID_FORMAT, answer)
+            found, stored = self.fetch(first_id)
             if found < first_id or (end_id is not None and found >= end_id):
                 return
             try:
-                yield decode_record(answer[struct.calcsize(requests.ID_FORMAT) :], self.serial)
+                yield decode_record(stored, self.serial)
             except DamagedRecordError:
                 warn(f"{self.link.device.name}: record {found} is damaged on the board's flash, and is left out")
             first_id = found + 1

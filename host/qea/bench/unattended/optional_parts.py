@@ -5,7 +5,6 @@ only, each on an interpreter of its own that is thrown away afterwards.
 """
 
 import math
-import struct
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -21,7 +20,7 @@ from qea.devices.sim import SimDevice
 from qea.devices.sim_rtc import SimRtc
 from qea.devices.sim_script import Script
 from qea.logbook.board import FieldBoard
-from qea.protocol import field, record
+from qea.protocol import record
 from qea.sonics import instrument
 from qea.sonics.start import start_steps
 from qea.station import Station
@@ -110,8 +109,7 @@ def _report_line(tower: _Tower) -> Iterator[str]:
     """A line for each record, and the newest once more after a start."""
 
     def line(record_id: int) -> bytes:
-        answer = tower.board.link.request(field.FETCH, struct.pack(field.ID_FORMAT, record_id))
-        stored = answer[struct.calcsize(field.ID_FORMAT) :][: record.RECORD_SIZE]
+        stored = tower.board.fetch(record_id)[1][: record.RECORD_SIZE]
         text = f"{tower.board.serial}-{stored.hex()}".encode()
         return b"$QEA-%s-%08x\r\n" % (text, zlib.crc32(text))
 

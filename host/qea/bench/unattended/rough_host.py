@@ -1,21 +1,19 @@
 """What a board does with requests that it must not simply carry out. A test run must be open, with no records yet."""
 
-import struct
 from collections.abc import Iterator
 
 from qea.bench.unattended.events import SetClock
 from qea.devices.link import Link, UnknownRequestError
 from qea.logbook.board import FieldBoard
-from qea.protocol import field, wire
-from qea.protocol.messages import unpack
+from qea.protocol import wire
 
 _NO_SUCH_REQUEST = wire.REFUSED - wire.ANSWER  # its answer would be a refusal, so no release can use it
 
 
 def request_faults(link: Link) -> Iterator[str]:
-    dropped = link.status().frames_dropped
+    board, dropped = FieldBoard(link), link.status().frames_dropped
     link.send_damaged(*SetClock(0, 1 << 40).message())
-    if FieldBoard(link).live().clock_set:
+    if board.live().clock_set:
         yield "the board acts on a request with a wrong checksum"
     elif link.status().frames_dropped <= dropped:
         yield "the board does not count a request with a wrong checksum"
@@ -25,5 +23,5 @@ def request_faults(link: Link) -> Iterator[str]:
         pass
     else:
         yield "the board does not refuse a request that it does not know"
-    if unpack(field.ID_FORMAT, link.request(field.FETCH, struct.pack(field.ID_FORMAT, 1))) != (0,):
+    if board.fetch(1)[0] != 0:
         yield "the board hands out a record though it has none"

@@ -1,5 +1,7 @@
 """What a board would send is appended to a file on the interpreter's flash."""
 
+from qea.protocol.field import TO_LOGGER_FILE, TO_SONIC_FILE
+
 PIECE = 32
 
 
@@ -15,5 +17,5 @@ class _Line:
         return True
 
 
-to_sonic = _Line("to-sonic.txt")
-to_logger = _Line("to-logger.txt")
+to_sonic = _Line(TO_SONIC_FILE)
+to_logger = _Line(TO_LOGGER_FILE)

@@ -63,6 +63,8 @@ SCRIPT = "script.bin"
 BOOT_SCRIPT = "boot-script.bin"  # if this file is there, it is acted out from the start, with both flags
 EDGES = "edges.bin"
 ANSWERS = "answers.bin"  # to the script's requests, each after a byte that counts it
+TO_SONIC_FILE = "to-sonic.txt"  # what a board would send on sonic.tx_pin
+TO_LOGGER_FILE = "to-logger.txt"  # and on field.report_pin
 RTC_FILE = "ds3231.txt"  # its time when sim started in ms, its rate against sim's in ppm, registers 7 to 15, the bus
 # A step of the script is three little-endian words and then its bytes: the wait before it in us, a kind, and a count.
 STEP_SIZE = 12

@@ -21,11 +21,11 @@ from qea.devices.sim_rtc import SimRtc
 from qea.devices.sim_script import Script
 from qea.logbook.board import FieldBoard
 from qea.protocol import record
+from qea.protocol.field import TO_LOGGER_FILE, TO_SONIC_FILE
 from qea.sonics import instrument
 from qea.sonics.start import start_steps
 from qea.station import Station
 
-_TO_SONIC, _TO_LOGGER = "to-sonic.txt", "to-logger.txt"  # on the flash of `sim`
 _LOOK_S = 0.25  # between two looks at what was sent to the sonic. Each wakes the board, so it must divide a step
 _LONGEST_S = 60  # of one script, so that a board with short intervals answers in time
 _LINE_S = 6.0  # a report line takes less, even while the sonic is silent
@@ -97,11 +97,11 @@ def _start_command(tower: _Tower) -> Iterator[str]:
     for _ in range(math.ceil(latest[-1] / _LOOK_S) + 1):
         tower.wait(_LOOK_S)
         least, most = (b"".join((2 * steps)[: np.searchsorted(times, tower.now)]) for times in (latest, earliest))
-        sent = tower.sent(_TO_SONIC)
+        sent = tower.sent(TO_SONIC_FILE)
         if not (sent.startswith(least) and most.startswith(sent)):
             yield f"a silent sonic has been sent {sent[:60]!r}, and should have been sent {least[:60]!r}"
     tower.blow(2 * promises.START_REPEAT_S)
-    if tower.sent(_TO_SONIC) != b"".join(2 * steps):
+    if tower.sent(TO_SONIC_FILE) != b"".join(2 * steps):
         yield "the board sends to a sonic that is running"
 
 
@@ -117,13 +117,13 @@ def _report_line(tower: _Tower) -> Iterator[str]:
     tower.blow(0)
     tower.ask(Manual(0, frozenset(), 0.1))  # which ends two intervals
     tower.wait(2 * _LINE_S)
-    before = tower.sent(_TO_LOGGER)
+    before = tower.sent(TO_LOGGER_FILE)
     if not before.startswith(line(1) + line(2)):
         yield "the lines that were sent are not those of the records"
     newest = line(tower.board.live().next_id - 1)
     tower.power_on()
     tower.wait(_LINE_S)
-    if tower.sent(_TO_LOGGER) != before + newest:
+    if tower.sent(TO_LOGGER_FILE) != before + newest:
         yield "the newest record is not sent again after a start"
 
 

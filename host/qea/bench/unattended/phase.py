@@ -1,7 +1,6 @@
 """Running the unattended phase on any device, and judging it."""
 
 import math
-import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import timedelta
@@ -21,12 +20,13 @@ from qea.bench.unattended.result import Excerpt, UnattendedResult, skipped
 from qea.bench.unattended.rough_host import request_faults
 from qea.bench.unattended.script import write_script
 from qea.devices.link import Link, UnknownRequestError
+from qea.devices.listening import Listener
 from qea.devices.sim import SimDevice
 from qea.errors import FirmwareError, RigError
 from qea.logbook.board import FieldBoard, Live
 from qea.logbook.record import Record
 from qea.progress import Progress, silent
-from qea.protocol import field, testrun
+from qea.protocol import testrun
 from qea.sonics.cases import cases_of
 from qea.sonics.delay import delay_budget
 from qea.station import Station
@@ -105,7 +105,7 @@ class _Phase:
         # A real board may have a sonic, so it is kept from sampling while its state is compared. Others show more.
         player.link.begin(station.settings().parameters(0, 0), 2, station.sonic.rate_hz, hold_shut=True)
         if later:
-            player.link.request(field.LISTEN, struct.pack(field.LISTEN_FORMAT, 0, 50_000))  # replies must end with it
+            Listener(player.link, station.sonic.rate_hz)  # its replies must end with the run
             player.link.end()
         board = FieldBoard(player.link)
         found, found_at = board.live(), player.link.device.now()

@@ -15,6 +15,7 @@ from pathlib import Path
 from qea.errors import InputError
 
 MAX_TEXT_BYTES = 64 << 20
+_USUAL_BYTES = 1 << 16
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -60,7 +61,10 @@ def read_bytes(path: Path) -> bytes:
     """A small file, whole."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_TEXT_BYTES + 1)
+            # A read first reserves all that it is asked for, and the limit's worth is slow to get on some systems.
+            data = file.read(_USUAL_BYTES)
+            if len(data) == _USUAL_BYTES:
+                data += file.read(MAX_TEXT_BYTES + 1 - len(data))
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if len(data) > MAX_TEXT_BYTES:

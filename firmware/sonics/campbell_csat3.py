@@ -2,6 +2,8 @@
 
 There is no checksum. A record counts if it lies between two 55 AA. Unless `rs 1` is set there is no 55 AA either;
 then the counter, which is the only byte that keeps rising by one, shows where records end.
+
+Any of the four diagnostic flags spoils a sample. Ts is c^2 / 401.856 K.
 """
 
 import micropython

@@ -5,6 +5,9 @@ There is no checksum, so a line counts only if it has exactly those fields.
 A number is multiplied by its factor as its digits arrive, in three words of seven decimal digits each. The factor is
 twice the steps in one unit, times a power of ten. So the point and the exponent only choose which digits of the product
 are kept, and the result is rounded once.
+
+CR or LF ends a line. Two commas or semicolons make an empty field; tabs and blanks never do. A number may have an
+exponent or stand in quotes. If w is the only number, the first line after noise is not trusted.
 """
 
 import micropython

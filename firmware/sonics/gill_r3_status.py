@@ -1,6 +1,8 @@
 """The status pair of Gill's R3 and HS (manual 1210-PS-0011): an address that cycles, and that address's data.
 
 Address 0 is a fault. Address 2 gives the output mode, which holds until it comes round again.
+
+Until address 2 has come, Ts is read only if it is in Celsius. Address 0 is flagged even if only the PRT has failed.
 """
 
 import micropython

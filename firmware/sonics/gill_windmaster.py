@@ -1,4 +1,7 @@
-"""Gill WindMaster, ASCII mode 1 (manual 1561-PS-0001): id, u, v, w, unit, [c,] [Ts,] status, [other inputs]."""
+"""Gill WindMaster, ASCII mode 1 (manual 1561-PS-0001): id, u, v, w, unit, [c,] [Ts,] status, [other inputs].
+
+Status 00, 0A (gain at its maximum) and 0B (retries were used) are good samples. Ts from sound speed is c^2 / 403 K.
+"""
 
 import micropython
 from micropython import const

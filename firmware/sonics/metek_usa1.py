@@ -1,6 +1,8 @@
 """METEK USA-1 and uSonic-3, standard protocol: `M:x =    -5 y =    10 z =    -5 t =  2215`, in hundredths.
 
 There is no checksum, so every character must be in its column, up to the CR. A time may stand before the x.
+
+Lines that start with M or H are samples, and those with D are flagged. Analogue and time lines are passed over.
 """
 
 import micropython

@@ -2,6 +2,8 @@
 
 Nothing marks a frame's start, and in a steady wind the XOR often holds at the wrong offset too. So a frame must also
 hold a possible temperature and inputs. BUFFER is a window on the last 17 bytes.
+
+A frame is read with or without AB CD in front.
 """
 
 import micropython

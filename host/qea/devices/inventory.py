@@ -20,18 +20,18 @@ from qea.generator.probe import probe_source
 from qea.generator.targets import board_source
 
 State = Literal[
-    "firmware",
-    "probe",
-    "micropython",
-    "other",
-    "silent",
-    "bootsel",
-    "busy",
+    "firmware",  # a station's
+    "probe",  # the probe's program
+    "micropython",  # at its prompt
+    "other",  # a program that prints something else
+    "silent",  # no answer in time
+    "bootsel",  # the drive of an RP2 board that waits for a UF2
+    "busy",  # another job has it
     "absent",
-    "virtual",
-    "sonic",
-    "unasked",
-    "error",
+    "virtual",  # a virtual board of the rig
+    "sonic",  # a rig's sonic port
+    "unasked",  # a port that was left alone
+    "error",  # the finding's `detail` says why
 ]
 
 TIMEOUT_S = 3.0

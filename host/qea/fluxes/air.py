@@ -1,4 +1,8 @@
-"""The ambient air, whose density turns a flux of mole fraction into a flux of moles."""
+"""The ambient air, whose density turns a flux of mole fraction into a flux of moles.
+
+Dry air has p (1 - x) / (R T) moles in a cubic metre, where x is the mole fraction of water. Where T is not given, it is
+the sonic temperature over (1 + 0.32 x).
+"""
 
 import math
 

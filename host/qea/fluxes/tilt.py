@@ -1,4 +1,8 @@
-"""A station's tilt, fitted to recordings of its sonic."""
+"""A station's tilt, fitted to recordings of its sonic.
+
+Intervals below `quantizer.min_coverage` are left out. Fewer than four, or mean winds within 0.05 m/s of one line, are
+refused.
+"""
 
 import math
 from collections.abc import Iterable

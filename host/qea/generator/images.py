@@ -1,4 +1,8 @@
-"""Stock MicroPython images for RP2 boards: found or downloaded, checked, and joined with a filesystem."""
+"""Stock MicroPython images for RP2 boards: found or downloaded, checked, and joined with a filesystem.
+
+Any image is checked by what it says of itself: its chip, board, version, and the place of its filesystem. That tells a
+Pico's from a Pico W's, which the boot ROM cannot.
+"""
 
 import hashlib
 import http.client

@@ -49,7 +49,7 @@ class Record:
     n_down: int
     """Samples with w_q < 0, whose air was collected as downdraft."""
     missing: int = 0
-    """Sample periods in which nothing arrived from the sonic."""
+    """Sample periods in which nothing arrived from the sonic. Jitter of up to 0.4 periods counts nothing."""
     rejected: int = 0
     """Samples that arrived but failed their checksum, were flagged by the sonic, or were beyond `max_w`."""
     lost: int = 0

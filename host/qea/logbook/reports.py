@@ -1,4 +1,8 @@
-"""The lines that a board sends on `field.report_pin`, from whatever file a logger or a modem has put them in."""
+"""The lines that a board sends on `field.report_pin`, from whatever file a logger or a modem has put them in.
+
+Time stamps, quotes, other columns, JSON and a binary table's bytes may stand around a line. It may also be folded, or
+spread over cells or rows.
+"""
 
 import re
 import zlib

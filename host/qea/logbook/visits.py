@@ -23,7 +23,10 @@ class Reading:
     serial: str
     boot: int
     next_id: int
+    """The id of the board's running interval."""
     timebase: str
+    """The name of a count of seconds that nobody sets: a start's uptime, a DS3231's time from one setting to the next,
+    or such a stretch of the first release's stamps."""
     count_s: float
     delay_s: float
     """How far apart `time` and `count_s` may have been taken."""

@@ -30,6 +30,7 @@ SWAPPED = 16
 IS_MIXED = 32
 COUNT_MASK = 0xFFFFFFF  # the parser's counts wrap here
 
+# Firmware of the first release sends none of this.
 CLOCKS_FORMAT = "<QIIB"  # follows LIVE_FORMAT: uptime in ms, this start's id, the RTC's latest setting, its state
 RTC_NONE = 0
 RTC_HOLDS = 1

@@ -1,6 +1,9 @@
-"""An interval's record as a board stores it. Constants only; docs/records.md explains each field.
+"""An interval's record as a board stores it. Constants only; qea.logbook.record explains each field.
 
-Fields are unsigned and little-endian, and a CRC-32 of them follows. Released versions never change.
+The fields form one unsigned little-endian number, from its lowest bit on, and its CRC-32 follows as zlib computes it.
+A value beyond its field's range is stored as the nearest that fits. Released versions never change.
+
+Each comment gives the value of the stored number x.
 """
 
 NEWEST_VERSION = 2
@@ -12,14 +15,14 @@ FIELD_BITS = (
     ("flags", 8),
     ("id", 32),
     ("boot", 24),
-    ("next_turn", 8),
-    ("next_offset", 24),
+    ("next_turn", 8),  # the place in the cycle of banks and swaps that a restart resumes from
+    ("next_offset", 24),  # this and the next are what a restart seeds its parameters from
     ("next_sigma", 24),
     ("build", 64),
-    ("start_ms", 43),
+    ("start_ms", 43),  # since 1970, UTC
     ("length_ms", 27),
-    ("offset", 18),
-    ("threshold", 22),
+    ("offset", 18),  # (x - 2^17) / 2^12 m/s
+    ("threshold", 22),  # x / 2^12 m/s, and so is the next
     ("full_scale", 22),
     ("n", 20),
     ("n_up", 20),
@@ -30,22 +33,22 @@ FIELD_BITS = (
     ("late", 20),
     ("switches_up", 19),
     ("switches_down", 19),
-    ("max_latency_us", 16),
-    ("residual_up", 26),
+    ("max_latency_us", 16),  # x - 1, or 0 for none
+    ("residual_up", 26),  # (x - 2^25) / 2^12 m/s, and so is the next
     ("residual_down", 26),
-    ("mean_w", 24),
-    ("sigma_w", 23),
+    ("mean_w", 24),  # (x / 64 - 2^17) / 2^12 m/s, or 0 for none, and so are w_up and w_down
+    ("sigma_w", 23),  # x / 2^18 m/s
     ("w_up", 24),
     ("w_down", 24),
-    ("mean_ts", 24),
+    ("mean_ts", 24),  # (x / 64 - 2^17) / 2^10 deg C, or 0 for none, and so are the next two
     ("ts_up", 24),
     ("ts_down", 24),
-    ("var_ts", 32),
-    ("cov_w_ts", 32),
+    ("var_ts", 32),  # x / 2^18 K2
+    ("cov_w_ts", 32),  # (x - 2^31) / 2^19 K m/s
     ("more_flags", 3),
-    ("timebase", 24),
-    ("uptime", 33),
-    ("correction", 19),
+    ("timebase", 24),  # random for each start; with HELD_TO_RTC, the low bits of the minute in which that was set, or 0
+    ("uptime", 33),  # x / 100 s
+    ("correction", 19),  # (x - 2^18) / 100 s
 )
 NAMES = " ".join(name for name, _ in FIELD_BITS)
 BITS = bytes([bits for _, bits in FIELD_BITS])
@@ -121,7 +124,7 @@ VARIANCE_BITS = 18
 COVARIANCE_BITS = 19
 
 # Records lie end to end in files that are named by their first id, in eight hex digits. A file may hold
-# records of both versions.
+# records of both versions, which have one size. The file `boots` beside them counts the starts.
 FOLDER = "records"
 SUFFIX = ".v1"
 SEGMENT_RECORDS = 144  # fills four of littlefs's 4 KiB blocks

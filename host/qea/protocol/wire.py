@@ -1,7 +1,8 @@
 """Frame layouts and constants. The generator copies them into the firmware, so both ends use this one definition.
 
 A frame is a lead byte and then data bytes. Each carries six bits, a symbol, and has its top bit set: no byte is a
-command to the REPL, a lead byte always resynchronizes, and whatever is ASCII is the board's log.
+command to the REPL, a lead byte always resynchronizes, and whatever is ASCII is the board's log. Numbers go most
+significant symbol first.
 """
 
 VERSION = 1
@@ -11,6 +12,7 @@ LEAD = 0xC0  # 110sssss starts a sample or its reply; s is the low part of the s
 CONTROL = 0xE0  # 111kkkkk starts a request or its answer, of kind k
 
 # The check is an 18-bit CRC in a frame's last three symbols. Its polynomial is CAN FD's CRC-17 times x + 1.
+# It covers every symbol, the lead byte's too, and finds any five wrong bits in a 7-byte sample.
 # For samples and replies it starts from the whole sequence number, so a frame is valid in one place only.
 CRC_POLYNOMIAL = 0x5B8ED
 CRC_CONTROL_START = 0x3FFFF
@@ -26,7 +28,7 @@ RESIDUAL_BIAS = 1 << 25
 SAMPLE_SIZE = 7
 TILT_SAMPLE_SIZE = 15
 
-# A reply: lead, these fields (offsets in bytes), check.
+# A reply is sent after the valves have moved: lead, these fields (offsets in bytes), check.
 REPLY_W_Q = 1
 REPLY_FLAGS = 5
 REPLY_LATENCY = 6  # microseconds, up to MAX_LATENCY
@@ -42,15 +44,16 @@ VENT_LEVEL = 4
 USED_UP_RESIDUAL = 8
 
 # A request or answer: lead, a count of groups, the groups (three bytes in four symbols, padded with zeros), check.
-# The bytes start with a header, which an answer repeats.
+# The bytes start with a header, which an answer repeats. The board acts on a request's number once: a repeat gets the
+# same answer, and an older one none.
 MAX_GROUPS = 63
 MAX_CONTROL_SIZE = 5 + 4 * MAX_GROUPS
 HEADER = "<IH"  # the session's nonce, the request's number
 HEADER_SIZE = 6
 ANSWER = 16  # added to the request's kind
 
-HELLO = 0  # opens a session; it opens no valve, and a field board goes on sampling
-HELLO_FORMAT = "<B"  # version
+HELLO = 0  # opens a session and ends an abandoned one; it opens no valve, and a field board goes on sampling
+HELLO_FORMAT = "<B"  # version. Every version's answer starts with that too, so that the host can refuse it by name
 IDENTITY_FORMAT = "<BBHH8s3B"  # version, sample size, window in bytes, replies kept, build id, MicroPython's version
 
 BEGIN = 1  # from here on samples come from the host

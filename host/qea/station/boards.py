@@ -39,7 +39,8 @@ class Board:
     strapping: frozenset[int] = frozenset()
     """Pins that the chip reads or drives while it starts."""
     needs_card: bool = False
-    """Its own flash would wear out within a season, and a power cut there can destroy other files."""
+    """Each write to its own flash erases 16 or 64 KiB and stops the clock. That flash would wear out within a season,
+    and a power cut there can destroy other files. Without a card, each record is counted as refused."""
     has_run: bool = True
     """Whether the tests execute its build. docs/boards.md says on what."""
 

@@ -53,7 +53,11 @@ def parse_precision(gas: str, text: str) -> Precision:
 
 
 def noise_gain(row: IntervalFluxes, method: str) -> float:
-    """The flux's standard deviation, in m/s, for independent errors of one in each reservoir's concentration."""
+    """The flux's standard deviation, in m/s, for independent errors of one in each reservoir's concentration.
+
+    With p and q the shares of the samples that went up and down, and d = p - q, two reservoirs give
+    w_f 2 sqrt(2) p q / (p + q) times the correction for alpha, and three w_f |(p (1 - d), q (1 + d), (1 - p - q) d)|.
+    """
     if min(row.n_up, row.n_down) <= 0:
         return math.nan
     if method == FIELD:

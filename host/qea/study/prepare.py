@@ -1,4 +1,9 @@
-"""One interval made ready for a study: corrected wind, aligned scalars, eddy covariance and quality control."""
+"""One interval made ready for a study: corrected wind, aligned scalars, eddy covariance and quality control.
+
+A lag or a delay shifts a scalar within each interval, and the few samples that it pushes out count as missing for it. A
+delay of a fraction of a sample mixes two neighbours. Without u and v there is no test of u*. A scalar that is absent or
+constant is left out even with no quality control.
+"""
 
 import math
 from collections.abc import Mapping

@@ -2,6 +2,9 @@
 
 A cell's error scatters by tens of percent, and a station's sigma_w is that of the interval before, so that it really
 runs at a nearby pair. A pair is therefore judged by its neighbourhood, and the choice is the middle of the flat region.
+
+A pair that ever left a reservoir empty is never chosen. The switch rate must hold in every interval, the gain for every
+scalar, and the volumes on average.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Everything that `qea flux` is given as concentrations: tables and logs, in any number of files."""
+"""Everything that `qea flux` is given as concentrations: tables and logs, in any number of files.
+
+A table of no known analyzer counts as a log if it has a line at least every minute and stays on each port for several
+lines. Each visible sheet of a workbook counts as a file. Dates such as 01/02/2024 are read in the one order that fits
+the records.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

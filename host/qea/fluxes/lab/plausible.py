@@ -1,4 +1,8 @@
-"""Checks on concentrations that would otherwise give a wrong flux without a word."""
+"""Checks on concentrations that would otherwise give a wrong flux without a word.
+
+A fraction above 1 is impossible, and so is a zero among a table's values of H2O. Densities are compared with the ranges
+at 41 mol of air per m3.
+"""
 
 import math
 import statistics

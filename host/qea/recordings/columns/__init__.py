@@ -1,4 +1,11 @@
-"""Which column holds which quantity."""
+"""Which column holds which quantity.
+
+Of two columns that could be w, the plain one is taken and not the rotated one, with a warning; two equal ones are an
+error. A lone column without a name is w, with a warning if it has times beside it or starts without a negative value.
+
+Of a gas's columns, the dry mole fraction is taken. Without one, a mole fraction goes before a density if the file has a
+cell's temperature or pressure, because a density in a closed path follows those.
+"""
 
 import difflib
 import re

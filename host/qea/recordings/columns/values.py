@@ -1,4 +1,9 @@
-"""From a file's numbers to quantities: markers of missing values, the sonic's flags, and units."""
+"""From a file's numbers to quantities: markers of missing values, the sonic's flags, and units.
+
+A w without a unit is in m/s, unless its size says otherwise. A temperature's unit is judged by its values too, because
+loggers often give a whole array one unit: whole numbers are hundredths of a degree if they are too large for degrees,
+or vary widely beside a wind in cm/s. A CSAT3's codes for no data are missing samples.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Lines whose time stamp is not one cell of its own, rewritten so that it is."""
+"""Lines whose time stamp is not one cell of its own, rewritten so that it is.
+
+A terminal program's stamp and the sonic's letter, as in `2024-06-14 12:00:00.100 Q,+001.96,...`, are column 1 together.
+A uSonic-3's `12:00:00;100;UTC+0000` under the one name `time` is one column too.
+"""
 
 import re
 from collections.abc import Callable, Sequence

@@ -1,4 +1,7 @@
-"""Which columns tell the time, and how they make nanoseconds."""
+"""Which columns tell the time, and how they make nanoseconds.
+
+Seconds count from 1970, or from 1904, as in Igor Pro and LabVIEW, where they would else lie after 2061.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Where a run's tasks go: to threads, to child processes or to a Dask cluster."""
+"""Where a run's tasks go: to threads, to child processes or to a Dask cluster.
+
+Each interval is one task. A dead worker's tasks go to another, and a lost scheduler is an error from which a run can be
+resumed.
+"""
 
 import logging
 import os

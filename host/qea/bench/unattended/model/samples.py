@@ -10,7 +10,7 @@ from qea.method import GRID, Floats, Parameters, Settings, to_grid
 from qea.method.quantizer import MAX_RESIDUAL, quantize
 from qea.method.reference import mean_and_sigma
 
-# The steps in which a board keeps these, as docs/records.md gives them.
+# The steps in which a board keeps these, as qea.protocol.record gives them.
 TS_STEP = 2.0**-10
 _W_MEAN_STEP = GRID / 64
 _TS_MEAN_STEP = TS_STEP / 64

@@ -1,4 +1,9 @@
-"""From an analyzer's stays to a row for each interval and reservoir."""
+"""From an analyzer's stays to a row for each interval and reservoir.
+
+A reservoir's concentration is the mean over all its stays. A stay is unsettled if a gas differs between its halves by
+more than its noise too. It straddles if it runs past the end of the next interval by over a minute, or for most of its
+length.
+"""
 
 import math
 import statistics

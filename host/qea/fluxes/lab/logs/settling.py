@@ -1,4 +1,7 @@
-"""What the readings of a stay say: their mean, its error, whether they had settled, and how long that takes."""
+"""What the readings of a stay say: their mean, its error, whether they had settled, and how long that takes.
+
+The error is about 50% too large for an analyzer that logs a running mean over a tenth of the stay.
+"""
 
 import itertools
 import math

@@ -1,4 +1,8 @@
-"""A series of readings, cut into stays: the times for which the analyzer remained on one reservoir."""
+"""A series of readings, cut into stays: the times for which the analyzer remained on one reservoir.
+
+A position that is no whole number is a switch in progress. A gap of over a minute and over five usual steps ends a
+stay. Its time counts from the first line on the new port, or from the schedule's.
+"""
 
 import itertools
 import math

@@ -28,7 +28,7 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "host" / "tests"))  # the ESP
 
 DeviceName = Literal["sim", "pico-emu", "c3-emu"]
 TIMEOUT_S = {"sim": 120, "pico-emu": 1800, "c3-emu": 1800}  # a check that takes longer counts as never answered
-EMULATED_SAMPLES = 40  # an emulator would take an hour over the half hour
+EMULATED_SAMPLES = 40  # an emulator would take a quarter of an hour for each mutant
 
 
 class Trial(NamedTuple):

@@ -174,6 +174,9 @@ def test_the_attached_board_is_served_and_the_lack_of_one_is_said(qea, words, at
     assert (qea(*words.split()).err, opened) == ("", ["/dev/first"])
     attached.append(discovery.Port("/dev/second", usb_id="2e8a:0005"))
     assert "2 boards match" in qea(*words.split()).err
+    (tmp_path / "rig.toml").write_text('[boards.left]\nport = "/dev/first"\nprobe = "/dev/second"')
+    del attached[0]
+    assert "no real board was served" in qea(*words.split()).err  # a probe alone is no board
 
 
 def test_the_station_file_comes_back_from_the_board(qea, running, tmp_path):

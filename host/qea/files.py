@@ -7,6 +7,7 @@ import re
 import secrets
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -16,6 +17,8 @@ from qea.errors import InputError
 
 MAX_TEXT_BYTES = 64 << 20
 _USUAL_BYTES = 1 << 16
+_IN_USE = (5, 32)  # ERROR_ACCESS_DENIED and ERROR_SHARING_VIOLATION of Windows
+_IN_USE_WAIT_S = 2.0
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -101,11 +104,25 @@ def replacing(path: Path) -> Iterator[Path]:
             yield draft
             if target.exists():
                 shutil.copymode(target, draft)
-            draft.replace(target)
+            _replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror or error}") from None
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses while any program has the file open, as a reader or a virus scanner does for a moment."""
+    deadline = time.monotonic() + _IN_USE_WAIT_S
+    while True:
+        try:
+            return os.replace(draft, target)
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+            if time.monotonic() > deadline:
+                raise OSError("it is read-only, or open in another program such as a spreadsheet") from None
+        time.sleep(0.02)
 
 
 def write_file(path: Path, content: str | bytes) -> None:

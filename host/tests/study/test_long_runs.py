@@ -72,7 +72,7 @@ def test_threads_give_the_same_table_and_tell_their_progress(site, expected):
 
 def workers(process):
     """Its children, but for those that only tidy up after the pool."""
-    return {child for child in process.children() if "LokyProcess" in " ".join(child.cmdline())}
+    return {child for child in process.children() if "popen_loky" in " ".join(child.cmdline())}
 
 
 def test_processes_give_the_same_table_and_then_end(site, monkeypatch):
@@ -175,11 +175,10 @@ def test_a_signal_leaves_no_child_and_no_half_written_file(qea, site, tmp_path, 
     assert "taking up" in resumed.err and resumed.json == qea(*words, "--json").json
 
 
-@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 def test_workers_end_with_a_parent_that_is_killed_alone(site, checkpoints):
     command = [sys.executable, "-c", HELD, "simulate", site, "--interval", "10", "--workers", "2"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        assert process.stdout.readline() == b"held\n"
+        assert process.stdout.readline().strip() == b"held"
         children = psutil.Process(process.pid).children(recursive=True)
         process.kill()
     assert children and eventually(lambda: all(map(has_ended, children)))

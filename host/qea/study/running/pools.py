@@ -5,6 +5,7 @@ resumed.
 """
 
 import logging
+import multiprocessing
 import os
 import signal
 import threading
@@ -95,8 +96,11 @@ def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it was killed."""
 
     def watch() -> None:
-        while os.name == "nt" or os.getppid() == parent:  # Windows never gives a process another parent
-            time.sleep(0.5)
+        if os.name == "nt" and (process := multiprocessing.parent_process()):
+            process.join()  # Windows never gives a process another parent
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -54,6 +54,7 @@ class SimDevice(Device):
             self.code_dir, self.flash_dir = folder / "code", Path(flash_dir or folder / "flash")
             try:
                 self.flash_dir.mkdir(parents=True, exist_ok=True)
+                os.scandir(self.flash_dir).close()  # on Windows a device such as NUL passes for a folder until then
             except OSError as error:
                 raise InputError(f"{flash_dir}: cannot keep the flash there: {error.strerror}; name a folder") from None
             source.write(self.code_dir)

@@ -1,5 +1,6 @@
 """Which port a name means."""
 
+import os
 import threading
 
 import pytest
@@ -46,6 +47,7 @@ def test_spellings(hub, spelling, port):
     assert find_port(resolve(spelling).port) == port
 
 
+@pytest.mark.skipif(os.name != "posix", reason="ports are files only on POSIX")
 def test_a_link_is_the_port_that_it_leads_to(hub, tmp_path):
     hub.ports = [PICO]
     (tmp_path / "by-id").symlink_to(PICO.url)

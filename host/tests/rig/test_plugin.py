@@ -1,5 +1,6 @@
 """The pytest plugin, as another project meets it."""
 
+import sys
 from xml.etree import ElementTree
 
 import pytest
@@ -126,7 +127,8 @@ def test_firmware_that_crashes_is_a_failure_and_the_board_is_recovered_only_once
 def test_an_absent_board_is_an_error_and_never_a_skip(run, hub, rig, monkeypatch):
     monkeypatch.setattr(naming, "RETURN_S", 0.2)
     marked = "import pytest\npytestmark = pytest.mark.hardware\n" + TWO_TESTS
-    path = rig(left={"port": "id:e661000000000009", "power_cycle": ["mkdir", "cycled-once"]})
+    cycle = [sys.executable, "-c", "import os; os.mkdir('cycled-once')"]
+    path = rig(left={"port": "id:e661000000000009", "power_cycle": cycle})
     result = run(marked, f"--qea-rig={path}", "--qea-device=left", "--qea-device=lefft")
     result.assert_outcomes(errors=4)
     assert (path.parent / "cycled-once").exists()

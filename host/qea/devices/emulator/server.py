@@ -53,12 +53,12 @@ class Server:
         if idle < _SLICE_S:
             pico.run_for(_SLICE_S)
             return
-        start = time.monotonic()
+        start = time.perf_counter()
         if awaited:
             select.select(awaited, [], [], idle)
         else:
             time.sleep(idle)
-        pico.run_for(min(time.monotonic() - start, idle))
+        pico.run_for(min(time.perf_counter() - start, idle))
 
     def _serve_probe(self) -> list[ServedPort]:
         if self._probe is None:

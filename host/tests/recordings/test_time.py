@@ -16,6 +16,7 @@ from support.recordings import (
     csv_table,
     logger_stamp,
     read,
+    saved,
     series,
     text,
     toa5,
@@ -335,3 +336,25 @@ def test_dates_that_could_order_files_either_way_are_refused(save):
     with pytest.raises(InputError, match="--date-order"):
         read(paths)
     assert [it.start for it in read(paths, date_order="mdy")] == [day.start for day in days]
+
+
+@pytest.mark.parametrize("unit", ["ms", "us"])
+@pytest.mark.parametrize("far", ["9999-12-31", "0001-01-01", "2609-01-10T11:34:35"])
+def test_an_array_s_date_beyond_nanoseconds_is_a_missing_date(save, unit, far):
+    data = wind()
+
+    def with_date(date):
+        times = np.array(data.times, f"datetime64[{unit}]")
+        times[20] = date
+        (it,) = read(save(saved(np.rec.fromarrays([times, data.w], names="time,w")), "wind.npy"))
+        return it.start, np.nan_to_num(it.w, nan=99).tolist()
+
+    assert with_date(far) == with_date("NaT") == (START, [*data.w[:20], 99, *data.w[21:]])
+
+
+@pytest.mark.parametrize("kind", ["m8[Y]", "m8[as]", "M8[Y]", "M8[1000000W]", "M8[as]", ">M8[s]"])
+def test_an_array_s_spare_column_of_times_may_have_any_unit(save, kind):
+    data = wind()
+    columns = [np.array(data.times, "datetime64[ms]"), data.w, np.full(40, 1 << 60).view(kind)]
+    (it,) = read(save(saved(np.rec.fromarrays(columns, names="time,w,serviced")), "wind.npy"))
+    assert (it.start, it.w.tolist()) == (START, data.w.tolist())

@@ -26,6 +26,8 @@ from qea.tables.numbers import decimal_mark
 from qea.tables.sources import Stream, check_unpacked
 
 _BLOCK_ROWS = 1 << 15
+_SECONDS_IN = {"Y": 31_556_952, "M": 2_629_746, "W": 604_800, "D": 86_400, "h": 3600, "m": 60}
+_IN_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9, "ps": 1e12, "fs": 1e15, "as": 1e18}
 Raw = dict[int, NDArray[Any]]
 
 
@@ -73,11 +75,22 @@ def _texts(values: NDArray[Any]) -> list[str]:
 
 def _plain(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind == "M":
-        return values.astype("datetime64[ns]").view(np.int64)
+        # Nanoseconds reach only 290 years from 1970. Beyond that NumPy wraps around or raises, by its version.
+        fits = np.abs(_seconds(values)) < 9e9
+        times = np.full(len(values), NO_TIME)
+        times[fits] = values[fits].astype("datetime64[ns]").view(np.int64)
+        return times
     if values.dtype.kind == "m":
-        return np.asarray(values / np.timedelta64(1, "s"))
+        return _seconds(values)
     with np.errstate(invalid="ignore", over="ignore"):
         return values.astype(np.float64)
+
+
+def _seconds(values: NDArray[Any]) -> NDArray[np.float64]:
+    """Durations, or times since 1970, in any of NumPy's units. One with no unit is not a number."""
+    unit, count = np.datetime_data(values.dtype)
+    ticks = np.where(np.isnat(values), math.nan, values.astype(np.int64))
+    return ticks * count * _SECONDS_IN.get(unit, 1) / _IN_A_SECOND.get(unit, 1 if unit in _SECONDS_IN else math.nan)
 
 
 def open_npy(stream: Stream, stack: ExitStack, options: ReadOptions, losses: Losses) -> Sheet:

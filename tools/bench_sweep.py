@@ -105,7 +105,7 @@ def write_days(recording: Recording, folder: Path, days: int) -> list[Path]:
     paths = []
     for index in range(48 * days):
         paths.append(folder / f"{index:04}.csv")
-        hour = np.datetime64("2024-06-01T00") + index // 2
+        hour = np.datetime64("2024-06-01T00") + np.timedelta64(index // 2, "h")
         paths[-1].write_text(f"time,u,v,w,{','.join(SCALARS)}\n" + halves[index % 2].replace("@", f"{hour}:"))
     return paths
 

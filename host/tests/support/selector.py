@@ -15,7 +15,7 @@ def selector_log(reservoirs):
         for index, air in enumerate([*contents, PURGE]):
             dry = air + (cell - air) * left
             cell, moist = dry[-1], dry / (1 + dry[:, 1:] / 1000)
-            times = np.datetime64(end.replace(tzinfo=None), "s") + index * STAY_S + np.arange(STAY_S)
+            times = np.datetime64(end.replace(tzinfo=None), "s") + (index * STAY_S + np.arange(STAY_S)).astype("m8[s]")
             ports = [index + 0.6, *[index + 1] * (STAY_S - 1)]  # the first line catches the valve as it turns
             rows = zip(times.astype(str), ports, moist.tolist(), strict=True)
             lines += [f"{time}Z,{port},{co2:.6f},{h2o:.7f}" for time, port, (co2, h2o) in rows]

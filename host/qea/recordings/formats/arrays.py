@@ -90,7 +90,9 @@ def _seconds(values: NDArray[Any]) -> NDArray[np.float64]:
     """Durations, or times since 1970, in any of NumPy's units. One with no unit is not a number."""
     unit, count = np.datetime_data(values.dtype)
     ticks = np.where(np.isnat(values), math.nan, values.astype(np.int64))
-    return ticks * count * _SECONDS_IN.get(unit, 1) / _IN_A_SECOND.get(unit, 1 if unit in _SECONDS_IN else math.nan)
+    if unit in _SECONDS_IN:
+        return np.asarray(ticks * count * _SECONDS_IN[unit])
+    return np.asarray(ticks * count / _IN_A_SECOND.get(unit, math.nan))
 
 
 def open_npy(stream: Stream, stack: ExitStack, options: ReadOptions, losses: Losses) -> Sheet:

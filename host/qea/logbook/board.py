@@ -7,10 +7,10 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from qea.devices.link import Link
-from qea.errors import InputError, RigError, warn
+from qea.errors import FirmwareError, InputError, RigError, warn
 from qea.logbook import timebase
 from qea.logbook.record import Record
-from qea.logbook.stored import EPOCH, MODES, DamagedRecordError, decode_record, milliseconds
+from qea.logbook.stored import EPOCH, LATEST_MS, MODES, DamagedRecordError, decode_record, milliseconds
 from qea.method import GRID
 from qea.protocol import field as requests
 from qea.protocol import sonic as codes
@@ -87,6 +87,8 @@ def decode_live(answer: bytes) -> Live:
     mode, flags, fault, status, time_ms, boot, oldest, following, unstored, left_ms, *rest = unpack(
         requests.LIVE_FORMAT, answer
     )
+    if not 0 <= time_ms <= LATEST_MS:
+        raise FirmwareError(f"the board's clock shows {time_ms} ms since 1970, which is no date; flash the board again")
     n, n_up, n_down, late, w, ts, offset, threshold, full_scale = rest[4:]
     return Live(
         mode=MODES.get(mode, "bench"),

@@ -12,6 +12,7 @@ from qea.protocol import sonic, wire
 from qea.protocol.field import DISABLED, MANUAL, SAMPLING
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+LATEST_MS = 253_402_300_799_000  # the end of the year 9999
 MODES = {SAMPLING: "sampling", MANUAL: "manual", DISABLED: "disabled"}
 
 _COUNTS = ("id", "boot", "n", "n_up", "n_down", "missing", "rejected", "lost", "late", "switches_up", "switches_down")
@@ -25,7 +26,10 @@ class DamagedRecordError(InputError):
 
 def decode_record(data: bytes, serial: str = "") -> Record:
     """The record that `data` starts with. `serial` is that of its board."""
-    return _in_units(stored_fields(data), serial)
+    raw = stored_fields(data)
+    if raw["flags"] >> layout.MODE_SHIFT not in MODES or raw["start_ms"] + raw["length_ms"] > LATEST_MS:
+        raise DamagedRecordError("the record holds a mode or a time that does not exist")
+    return _in_units(raw, serial)
 
 
 def stored_fields(data: bytes) -> dict[str, int]:

@@ -160,3 +160,6 @@ def test_a_newer_version_is_refused_by_name_and_any_damage_is_noticed():
             decode_record((int.from_bytes(record) ^ 1 << bit).to_bytes(len(record)))
     with pytest.raises(DamagedRecordError):
         decode_record(record[:-1])
+    body = record[:1] + bytes([3 << layout.MODE_SHIFT]) + record[2:-4]
+    with pytest.raises(DamagedRecordError, match="does not exist"):
+        decode_record(body + zlib.crc32(body).to_bytes(4, "little"))

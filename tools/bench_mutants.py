@@ -11,6 +11,7 @@ import shutil
 import sys
 import tempfile
 import tomllib
+import traceback
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import get_args
@@ -31,7 +32,11 @@ def status_of_mutant(mutant: Mutant) -> int:
         firmware = shutil.copytree(FIRMWARE, Path(folder, "firmware"))
         (firmware / mutant.module).write_text(mutant.source)
         statuses = (status_of(trial, firmware) for trial in trials(mutant.module, mutant.name))
-        return next(filter(None, statuses), 0)
+        try:
+            return next(filter(None, statuses), 0)
+        except Exception:  # that is no pass either, but it is a fault of the bench, and must be seen
+            traceback.print_exc()
+            return 3
 
 
 def sample(count: int, seed: int) -> list[Mutant]:

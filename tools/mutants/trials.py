@@ -76,7 +76,7 @@ _CHIPS_BY_WORD = [
     (("WAKE_US", "SPIN_US"), ON_C3[1:]),
     (("GPIO_CLEAR", "GPIO_SET", "waking.", "_feed:", "latency_us"), ON_C3[:1]),
     (("TIMERS", "_set_timers"), ON_PICO[1:]),
-    (("BYTE_TIMEOUT_US", "SWITCHED", "_polling"), ON_PICO),
+    (("BYTE_TIMEOUT_US", "SWITCHED", "_polling", "expect_last_byte:"), ON_PICO),
 ]
 
 

@@ -109,8 +109,18 @@ class Link:
         A slow board answers every repeat too, and would fall ever further behind. So each repeat waits longer than the
         one before, and the first waits for twice as long as the latest request took.
         """
+        return self._exchange(kind, self._session.request(kind, payload))
+
+    def request_twice(self, kind: int, pause_s: float) -> tuple[bytes, bytes]:
+        """Send a request, and after a pause the very same frame, as if its answer had been lost."""
+        frame = self._session.request(kind)
+        first = self._exchange(kind, frame)
+        self.device.sleep_until(self.device.now() + pause_s)
+        self._session.answer = None
+        return first, self._exchange(kind, frame)
+
+    def _exchange(self, kind: int, frame: bytes) -> bytes:
         session, now = self._session, self.device.now
-        frame = session.request(kind, payload)
         started, resend, sent = now(), -math.inf, 0
         deadline = started + self._timeout_s
         while session.answer is None:

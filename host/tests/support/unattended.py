@@ -141,6 +141,9 @@ BUGS = {
     "a damaged request goes uncounted": Bug(
         ("link/receiver.py", "(link[_DROPPED] + 1)", "link[_DROPPED]"), "requests", "does not count"
     ),
+    "a repeated request is carried out twice": Bug(
+        ("link/session.py", "        _number = number\n", ""), "requests", "acts again"
+    ),
     "an unknown request seems done": Bug(
         ("link/session.py", "bytes([UNKNOWN_REQUEST])", "bytes()"),
         "requests",

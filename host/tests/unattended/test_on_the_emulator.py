@@ -3,10 +3,13 @@
 import os
 import re
 import tomllib
+from contextlib import ExitStack
 
 import pytest
 
+from qea.bench.probing import probed
 from qea.bench.unattended.events import RunPlan, Start
+from qea.bench.unattended.lost_bench import streaming_faults
 from qea.bench.unattended.phase import check_unattended
 from qea.devices.emulator import open_emulator
 from qea.devices.link import Link
@@ -48,6 +51,19 @@ def test_a_chip_that_switches_on_any_byte_fails(qea, tmp_path):
     outcome = qea("check", "--device", "pico-emu", "--image", image_path(), "--samples", 20, *options, "--json")
     assert (outcome.status, list(outcome.json["failures"])) == (1, ["unattended"])
     assert "a sentence with a bad checksum must collect no air" in outcome.json["failures"]["unattended"]
+
+
+@pytest.mark.parametrize("through_a_probe", [False, True])
+def test_a_chip_that_shuts_its_valves_only_when_the_bench_speaks_again_fails(tmp_path, through_a_probe):
+    station = site("")
+    firmware = broken_firmware(tmp_path, "chips/rp2/host_port.py", "        _expire_after(timeout_ms)\n", "")
+    with ExitStack() as stack:
+        device = stack.enter_context(open_emulator(station, image=image_path(), firmware_dir=firmware))
+        if through_a_probe:
+            stack.enter_context(probed(device, station, "pico-emu"))
+            stack.enter_context(device.probe.watching())
+        faults = list(streaming_faults(Link(device), station, hold_shut=False))
+    assert faults == ["a valve stays open after the bench's last sample"]
 
 
 def test_a_board_that_is_later_than_its_records_say_fails(tmp_path):

@@ -61,6 +61,10 @@ def test_each_is_found_through_usb_alone_with_the_valves_held_shut(tower, tmp_pa
         ("rtc", ("chips/ds3231.py", "seconds + late_ms", "seconds - late_ms"), "s from the DS3231's"),
         ("rtc", ("chips/ds3231.py", " or registers[_STATUS] & _HAS_STOPPED", ""), "should be stopped"),
         ("rtc", ("station/rtc.py", "const(1_800_000)", "const(18_000_000)"), "s from the DS3231's"),
+        ("rtc", ("chips/calendar.py", "243", "244"), "after a setting to 2028-09-30"),
+        ("rtc", ("chips/calendar.py", "month > 2", "month >= 2"), "the DS3231 shows 2028-02-28"),
+        ("rtc", ("chips/calendar.py", "(1, 31)", "(1, 30)"), "cannot read"),
+        ("rtc", ("station/rtc.py", "        _recorder.clock.rtc_setting = None\n", ""), "still vouches"),
     ],
 )
 def test_a_bug_in_an_optional_part_is_named(tmp_path, promise, change, reason):
@@ -97,3 +101,11 @@ def test_the_report_draws_the_pins_around_the_failure(check_broken, tower, tmp_p
     assert [label.get_text() for label in axes.get_yticklabels()] == ["up", "down", "vent", "bank", "marker"]
     assert list(lanes[0].get_xdata()) == [time for time, _ in excerpt.observed["up"]]
     assert axes.get_xlim()[0] < moment.get_xdata()[0] == excerpt.time_s < axes.get_xlim()[1]
+
+
+def test_a_clock_that_shows_no_date_fails_in_one_line(qea, tmp_path):
+    firmware = broken_firmware(
+        tmp_path, "station/clock.py", "self._ms + self._ahead", "self._ms + self._ahead + (1 << 60)"
+    )
+    outcome = qea("check", "--firmware", firmware, "--samples", 300, "--max-latency-us", NO_LIMIT)
+    assert outcome.status == 1 and "which is no date" in outcome.out

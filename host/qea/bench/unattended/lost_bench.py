@@ -1,18 +1,22 @@
 """What a board does when its bench falls silent. That decides whether a pulled cable can cost a season."""
 
 from collections.abc import Iterator
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from qea.bench.trace import open_valves
 from qea.bench.unattended.events import Ask, RunPlan, Start
+from qea.devices.base import Device
 from qea.devices.link import HOLD_PERIODS, Link
 from qea.devices.sim import SimDevice
 from qea.devices.sim_script import Script, noted_answers
 from qea.logbook.board import decode_live
 from qea.protocol.field import BENCH_LEASE_MS
 from qea.station import Station
+
+if TYPE_CHECKING:
+    from qea.devices.emulator import EmulatedDevice
 
 _HOLD_S = 0.05
 _MOST_LOOKS = 200  # an emulator on a port may take a hundred times as long as the board that it plays
@@ -24,6 +28,7 @@ def streaming_faults(link: Link, station: Station, hold_shut: bool) -> Iterator[
     reply = link.stream(np.array([station.sonic.max_w / 2]), np.zeros(1), np.zeros(1)).replies
     if reply.w_q[0] and not hold_shut and not open_valves(reply.levels, station.valves).any():
         yield "no valve opens any more after the test run"
+    unasked = _levels_after_silence(link.device)
     sent_ms = link.status().uptime_ms
     for _ in range(_MOST_LOOKS):
         link.device.sleep_until(link.device.now() + 1.5 * _HOLD_S)
@@ -31,10 +36,23 @@ def streaming_faults(link: Link, station: Station, hold_shut: bool) -> Iterator[
             break
     else:
         yield "the board's uptime stands still"
-    if open_valves(np.array([link.status().levels], np.uint8), station.valves).any():
+    if open_valves(np.array([link.status().levels, *unasked], np.uint8), station.valves).any():
         yield "a valve stays open after the bench's last sample"
     if link.replay():
         yield "the board has lost count of the samples that it has answered"
+
+
+def _levels_after_silence(device: Device) -> list[int]:
+    """The valves' pins, where they can be seen from outside. A request would wake a board that waits for ever."""
+    if probe := device.probe:
+        until = probe.collect() + 2 * _HOLD_S
+        while probe.wait(until) < until:
+            pass
+        return [probe.valve_levels()]
+    if device.clock == "emulated":
+        device.sleep_until(device.now() + 2 * _HOLD_S)
+        return [cast("EmulatedDevice", device).levels()]
+    return []
 
 
 def lease_faults(link: Link, stations_next_id: int) -> Iterator[str]:

@@ -4,10 +4,13 @@ They belong to the station's own sampling, and would mislead a real sonic, logge
 only, each on an interpreter of its own that is thrown away afterwards.
 """
 
+import itertools
 import math
 import zlib
+from calendar import monthrange
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -20,8 +23,10 @@ from qea.devices.sim import SimDevice
 from qea.devices.sim_rtc import SimRtc
 from qea.devices.sim_script import Script
 from qea.logbook.board import FieldBoard
+from qea.logbook.record import RTC
+from qea.logbook.stored import milliseconds
 from qea.protocol import record
-from qea.protocol.field import TO_LOGGER_FILE, TO_SONIC_FILE
+from qea.protocol.field import RTC_FILE, TO_LOGGER_FILE, TO_SONIC_FILE
 from qea.sonics import instrument
 from qea.sonics.start import start_steps
 from qea.station import Station
@@ -157,3 +162,27 @@ def _rtc(tower: _Tower) -> Iterator[str]:
     ):
         let_pass(seconds)
         yield from wrong("holds", set_ms + 1000 * (_DAY_S + tower.now * (1 + _FAST_PPM / 1e6)), within_s)
+    yield from _rtc_calendar(tower)
+    (flash / RTC_FILE).unlink()  # during the run of readings that the latest setting began
+    tower.wait(2)
+    tower.blow(0)
+    tower.ask(Manual(0, frozenset(), 0.1))  # which ends the interval
+    live = tower.board.live()
+    if live.rtc != "silent" or any(each.time_source == RTC for each in tower.board.records(live.next_id - 1)):
+        yield "the board still vouches for its time after the DS3231 has fallen silent"
+
+
+def _rtc_calendar(tower: _Tower) -> Iterator[str]:
+    """The chip is set to the right day, and read rightly, in every month of a leap year and of the next."""
+    flash = tower.device.flash_dir
+    for year, month in itertools.product((2028, 2029), range(1, 13)):
+        replace(SimRtc.read(flash), ppm=0).write(flash)
+        time = datetime(year, month, monthrange(year, month)[1], 23, 59, 50, tzinfo=UTC)
+        tower.ask(SetClock(0, milliseconds(time)))
+        tower.wait(1.5)
+        live, in_chip = tower.board.live(), as_time(SimRtc.read(flash).after(tower.now).time_ms)
+        if live.rtc != "holds":
+            yield f"the board cannot read the DS3231 on {time:%Y-%m-%d}"
+        for what, shown in (("the DS3231", in_chip), ("the board's clock", live.time)):
+            if abs((shown - time).total_seconds()) > 5:
+                yield f"{what} shows {shown:%Y-%m-%d %H:%M:%S} after a setting to {time:%Y-%m-%d %H:%M:%S}"

@@ -17,6 +17,9 @@ def request_faults(link: Link) -> Iterator[str]:
         yield "the board acts on a request with a wrong checksum"
     elif link.status().frames_dropped <= dropped:
         yield "the board does not count a request with a wrong checksum"
+    first, second = link.request_twice(wire.STATUS, pause_s=0.003)  # a new answer would show a later uptime
+    if first != second:
+        yield "the board acts again on a request that is repeated"
     try:
         link.request(_NO_SUCH_REQUEST)
     except UnknownRequestError:

@@ -101,6 +101,9 @@ def listen(sampling: bool, most_us: int) -> int:
                     continue
                 break
             heard = now
+        if SIMULATED:  # a Pico's `receive` writes the valves on the expected byte, before the parser has seen it
+            if not DELAY_US and event == ARMED and sampling and data[arrival[PARSED]] == parser[EXPECT]:
+                write(pattern)
         event = int(parse(parser, data[arrival[PARSED]]))
         arrival[PARSED] += 1
         bytes_left -= 1

@@ -144,6 +144,15 @@ BUGS = {
     "a repeated request is carried out twice": Bug(
         ("link/session.py", "        _number = number\n", ""), "requests", "acts again"
     ),
+    "ids have only sixteen bits": Bug(
+        ("link/fetching.py", "content[at + 2] << 16 | ", ""), "requests", "for those from 65536 on"
+    ),
+    "the station file is not found": Bug(
+        ("link/requests.py", "sys.path[0]", "sys.path[1]"), "requests", "its station file"
+    ),
+    "a check's restart loses the station's place": Bug(
+        ("link/test_run.py", "if not modes.recorder.boot:", "if False:"), "left_as_found", "has gone back", False
+    ),
     "an unknown request seems done": Bug(
         ("link/session.py", "bytes([UNKNOWN_REQUEST])", "bytes()"),
         "requests",

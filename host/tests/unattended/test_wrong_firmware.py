@@ -74,6 +74,23 @@ def test_a_bug_in_an_optional_part_is_named(tmp_path, promise, change, reason):
     assert list(failures) == [promise] and reason in failures[promise]
 
 
+@pytest.mark.parametrize(
+    ("model", "change"),
+    [
+        (
+            "gill-windmaster",
+            ("sonics/sentence.py", "parser[EXPECT] = expect\n    if ", "parser[EXPECT] = expect\n    if 1 or "),
+        ),
+        ("young-81000", ("sonics/young_81000.py", "if could_end and parser", "if could_end or parser")),
+        ("young-81000", ("sonics/young_81000.py", "field == 4 and parser[TAIL]", "field == 4 or parser[TAIL]")),
+    ],
+)
+def test_a_parser_that_would_let_a_pico_switch_on_a_bad_sentence_fails_on_sim(tmp_path, model, change):
+    station = Station.model_validate({"sonic": {"model": model}})
+    with SimDevice(station, None, broken_firmware(tmp_path, *change)) as device:
+        assert "valve" in check_unattended(Link(device), station).first_failure
+
+
 def test_a_crash_comes_with_its_traceback(check_broken):
     outcome = check_broken("a misspelt attribute")
     assert outcome.out.startswith("FAIL") and re.search(r'recorder.py", line \d+, in close', outcome.out)

@@ -17,7 +17,7 @@ from qea.bench.unattended.optional_parts import part_faults, parts_of
 from qea.bench.unattended.players import BoardPlayer, EmulatorPlayer, Observed, Player, SimPlayer, output_pins
 from qea.bench.unattended.probe_player import HeldPlayer, ProbePlayer
 from qea.bench.unattended.result import Excerpt, UnattendedResult, skipped
-from qea.bench.unattended.rough_host import request_faults
+from qea.bench.unattended.rough_host import fetch_faults, request_faults
 from qea.bench.unattended.script import write_script
 from qea.devices.link import Link, UnknownRequestError
 from qea.devices.listening import Listener
@@ -127,10 +127,12 @@ class _Phase:
                 player.play(events, self._seen, progress)
             self._open()
         records = list(FieldBoard(player.link).records())
+        others += [Fault("requests", script[-1].time, reason) for reason in fetch_faults(FieldBoard(player.link))]
         lost_bench = list(lease_faults(player.link, found.next_id)) if self._on_sim else []
         player.link.request(testrun.TEST, bytes([testrun.CLOSE]))
         if later:
             FieldBoard(player.link).give_clock_back(found, player.link.device.now() - found_at)
+            others += _kept_through_the_restart(found, FieldBoard(player.link).live(), script[-1].time)
         else:
             left = board.live()
         lost_bench += streaming_faults(player.link, station, self._hold_shut)
@@ -281,6 +283,12 @@ def _left_as_found(found: Live, left: Live, time: float) -> Iterator[Fault]:
             yield Fault("left_as_found", time, f"the test changed the station's {name} from {before} to {after}")
     if not timedelta(0) <= left.time - found.time <= timedelta(seconds=time, hours=1):
         yield Fault("left_as_found", time, f"the test moved the station's clock from {found.time} to {left.time}")
+
+
+def _kept_through_the_restart(found: Live, left: Live, time: float) -> Iterator[Fault]:
+    for name in ("boot", "next_id"):
+        if (after := getattr(left, name)) < (before := getattr(found, name)):
+            yield Fault("left_as_found", time, f"the station's {name} has gone back from {before} to {after}")
 
 
 def _after_restart(events: Sequence[Event], fault: Fault) -> str:

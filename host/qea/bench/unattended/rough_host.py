@@ -1,4 +1,4 @@
-"""What a board does with requests that it must not simply carry out. A test run must be open, with no records yet."""
+"""What a board does with requests that it must not simply carry out."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,7 @@ _NO_SUCH_REQUEST = wire.REFUSED - wire.ANSWER  # its answer would be a refusal, 
 
 
 def request_faults(link: Link) -> Iterator[str]:
+    """A test run must be open, with no records yet."""
     board, dropped = FieldBoard(link), link.status().frames_dropped
     link.send_damaged(*SetClock(0, 1 << 40).message())
     if board.live().clock_set:
@@ -28,3 +29,12 @@ def request_faults(link: Link) -> Iterator[str]:
         yield "the board does not refuse a request that it does not know"
     if board.fetch(1)[0] != 0:
         yield "the board hands out a record though it has none"
+    if not board.station_text():
+        yield "the board does not hand out its station file"
+
+
+def fetch_faults(board: FieldBoard) -> Iterator[str]:
+    """Once the test run has its few records. A board's ids pass 65,535 in its fourth year."""
+    for wanted in (1 << 16, 1 << 24):
+        if found := board.fetch(wanted)[0]:
+            yield f"the board hands out record {found} when it is asked for those from {wanted} on"

@@ -49,6 +49,7 @@ def _registers(seconds: int) -> bytes:
 
 def _seconds(registers: bytes) -> int:
     second, minute, hour, _, day, month, year = [int("%x" % byte) for byte in registers[:7]]
+    day = min(day, _months(year)[month - 1])  # a day beyond the month's end does not count as the next month's first
     days = sum([sum(_months(past)) for past in range(year)]) + sum(_months(year)[: month - 1]) + day - 1
     return _YEAR_2000_S + ((days * 24 + hour) * 60 + minute) * 60 + second
 

@@ -197,8 +197,8 @@ class Link:
         self._streaming = False
         return Link(self.device, timeout_s=self._timeout_s, retry_s=self._least_retry_s, fresh=True)
 
-    def interrupt(self, last_words: bytes) -> None:
-        """Stop the firmware with Ctrl-C, and wait for it to print `last_words`. It must not crash on the way."""
+    def interrupt(self, last_words: bytes) -> bytes:
+        """Stop the firmware with Ctrl-C, and return what it prints up to `last_words`. It must not crash on the way."""
         log, deadline = self._session.log, self.device.now() + self._timeout_s
         self._streaming = False
         self._write(b"\x03")
@@ -207,6 +207,7 @@ class Link:
                 self._session.receive(self.device.port.read(max(1, getattr(self.device.port, "in_waiting", 0))))
         if last_words not in log or b"KeyboardInterrupt" not in log:
             self._fail("Ctrl-C does not stop the firmware")
+        return bytes(log)
 
     def replay(self) -> int:
         """Ask for the replies that have not come. Returns how many more samples the board has taken than answered."""

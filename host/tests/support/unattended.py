@@ -144,6 +144,9 @@ BUGS = {
     "a repeated request is carried out twice": Bug(
         ("link/session.py", "        _number = number\n", ""), "requests", "acts again"
     ),
+    "Ctrl-C leaves a valve open": Bug(
+        ("station/startup.py", "valves.disable()  #", "#"), "valves", "stays open after Ctrl-C", False
+    ),
     "ids have only sixteen bits": Bug(
         ("link/fetching.py", "content[at + 2] << 16 | ", ""), "requests", "for those from 65536 on"
     ),

@@ -63,6 +63,7 @@ def test_each_is_found_through_usb_alone_with_the_valves_held_shut(tower, tmp_pa
         ("rtc", ("station/rtc.py", "const(1_800_000)", "const(18_000_000)"), "s from the DS3231's"),
         ("rtc", ("chips/calendar.py", "243", "244"), "after a setting to 2028-09-30"),
         ("rtc", ("chips/calendar.py", "month > 2", "month >= 2"), "the DS3231 shows 2028-02-28"),
+        ("rtc", ("chips/calendar.py", "month) > days", "month) > days - (month > 1)"), "2029-02-01"),
         ("rtc", ("chips/calendar.py", "(1, 31)", "(1, 30)"), "cannot read"),
         ("rtc", ("station/rtc.py", "        _recorder.clock.rtc_setting = None\n", ""), "still vouches"),
     ],

@@ -1,12 +1,14 @@
 """What a board does when its bench falls silent. That decides whether a pulled cable can cost a season."""
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from qea.bench.trace import open_valves
-from qea.bench.unattended.events import Ask, RunPlan, Start
+from qea.bench.unattended.events import Ask, Manual, RunPlan, Start
+from qea.bench.unattended.players import VALVES, output_edge, output_pins
 from qea.devices.base import Device
 from qea.devices.link import HOLD_PERIODS, Link
 from qea.devices.sim import SimDevice
@@ -66,3 +68,13 @@ def lease_faults(link: Link, stations_next_id: int) -> Iterator[str]:
         yield "the board ends a test run before its lease is up"
     if (after.next_id, after.mode == "bench") != (stations_next_id, False):
         yield "the board does not go back to its station when the bench has gone"
+
+
+def interrupt_faults(link: Link, station: Station) -> Iterator[str]:
+    """Ctrl-C comes while valves are open. It ends `sim`, whose last words are the levels of its pins."""
+    Script().request(*Manual(0, frozenset(["up", "down"]), 60).message()).wait(0.1).start(link, wholly=True)
+    link.status()
+    levels = dict(re.findall(r"(\d+): (\d)", link.interrupt(b"}").decode(errors="replace").partition("pins:")[2]))
+    for name, pin in output_pins(station).items():
+        if name in VALVES and output_edge(station, 0, name, levels.get(str(pin)) == "1")[2]:
+            yield f"the {name} valve stays open after Ctrl-C"

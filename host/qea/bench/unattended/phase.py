@@ -11,7 +11,7 @@ from qea.bench.timing import MAX_LATENCY_US
 from qea.bench.unattended import compare
 from qea.bench.unattended.compare import Fault, Pin
 from qea.bench.unattended.events import Event, Interrupt, Start, Stop
-from qea.bench.unattended.lost_bench import lease_faults, streaming_faults
+from qea.bench.unattended.lost_bench import interrupt_faults, lease_faults, streaming_faults
 from qea.bench.unattended.model import BoardFacts, Prediction, predict
 from qea.bench.unattended.optional_parts import part_faults, parts_of
 from qea.bench.unattended.players import BoardPlayer, EmulatorPlayer, Observed, Player, SimPlayer, output_pins
@@ -144,6 +144,7 @@ class _Phase:
         )
         others += [Fault("lost_bench", script[-1].time, reason) for reason in lost_bench]
         if self._on_sim:
+            others += [Fault("valves", script[-1].time, reason) for reason in interrupt_faults(player.link, station)]
             others += part_faults(cast(SimDevice, link.device), station)
         if not (self._hold_shut or left.mixed):
             reason = "the test has let air into the reservoirs, but the station's next record would not say so"

@@ -55,7 +55,7 @@ def key(mutant: Mutant) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=210)
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=5)
     parser.add_argument("--jobs", type=int, default=None, help="default: one for each core")
     parser.add_argument("--only", nargs="+", choices=get_args(DeviceName), help="run just those devices' part")
     parser.add_argument("--survivors", action="store_true", help="run just those that have a reason on file")

@@ -172,5 +172,35 @@ BUGS = {
     "it goes on replying after a bench has listened": Bug(
         ("station/sampler.py", "    outputs.reset()\n", ""), "runs", "replies to samples unasked"
     ),
+    "a sentence that is held up counts as missing": Bug(
+        ("station/gaps.py", "        arrival[GAPS] -= 1\n", ""), "records", "missing is", False
+    ),
+    "the beat follows each sentence's jitter": Bug(
+        ("station/gaps.py", "early < 0 - drift else 0", "early < 0 - drift and 0 else 0"),
+        "records",
+        "missing is",
+        False,
+    ),
+    "a downdraft saturates unseen": Bug(
+        ("method/quantizer.py", "- _MAX_RESIDUAL\n            interval[SATURATED] = 1", "- _MAX_RESIDUAL"),
+        "records",
+        "saturated is False",
+        False,
+    ),
+    "a refused record goes uncounted": Bug(
+        ("station/store.py", "attempt == 2:\n                    self.failures += 1", "attempt == 2:"),
+        "storage",
+        "the board counts 0",
+        False,
+    ),
+    "a refused record ends all storing": Bug(
+        ("station/store.py", "if not self._writable:", "if self.failures or not self._writable:"),
+        "storage",
+        "the board counts 2",
+        False,
+    ),
+    "each record takes a file": Bug(
+        ("station/store.py", "        self._appendable = True\n", ""), "storage", "the records lie in", False
+    ),
     "the LED stays dark": Bug(("station/loop.py", "panel.light(_lit)", "panel.light(0)"), "led", "the LED", False),
 }

@@ -80,7 +80,7 @@ def unusual_station(seed):
     return "\n".join([f'sonic.model = "{MODELS[seed % len(MODELS)]}"', "sonic.baud = 115200", *lines])
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(11))
 def test_unusual_stations(seed):
     run(unusual_station(seed))
 

@@ -224,7 +224,8 @@ def heat_fluxes(
         c, valve = np.nan_to_num(samples.ts[usable]), np.array(samples.valves(), np.int8)[usable]
         if record is None or interval.record.mode != "sampling" or not (1 in valve and -1 in valve):
             continue
-        moments = np.array(interval.times)[usable] + min(timing.late_s + timing.period_s / 4, 0.85 * timing.period_s)
+        until_next = np.minimum(np.diff(interval.times, append=math.inf), timing.period_s)
+        moments = (interval.times + np.minimum(timing.late_s + timing.period_s / 4, 0.85 * until_next))[usable]
         channel = np.array([pins["up"].level(time) - pins["down"].level(time) for time in moments], np.int8)
         filled = Reservoirs.fill(c, -channel if record.swap else channel, record.full_scale)
         board = Reservoirs(record.full_scale, record.n, record.n_up, record.n_down, filled.c_up, filled.c_down)

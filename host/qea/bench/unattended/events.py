@@ -61,6 +61,8 @@ class Send(Event):
     what: str
     count: int
     """Of the sonic's periods, which some formats send along."""
+    jitter_s: float = 0.0
+    """How much of `time` is a delay on its way, and no change of the sonic's beat."""
 
 
 @dataclass(frozen=True)

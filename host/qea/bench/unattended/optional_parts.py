@@ -15,65 +15,27 @@ from datetime import UTC, datetime
 import numpy as np
 
 from qea.bench.unattended.compare import Fault
-from qea.bench.unattended.events import Manual, Request, SetClock
+from qea.bench.unattended.events import Manual, SetClock
 from qea.bench.unattended.model import promises
 from qea.bench.unattended.model.clock import as_time
-from qea.devices.link import Link
+from qea.bench.unattended.sim_tower import SimTower
 from qea.devices.sim import SimDevice
 from qea.devices.sim_rtc import SimRtc
-from qea.devices.sim_script import Script
-from qea.logbook.board import FieldBoard
 from qea.logbook.record import RTC
 from qea.logbook.stored import milliseconds
 from qea.protocol import record
 from qea.protocol.field import RTC_FILE, TO_LOGGER_FILE, TO_SONIC_FILE
-from qea.sonics import instrument
 from qea.sonics.start import start_steps
 from qea.station import Station
 
 _LOOK_S = 0.25  # between two looks at what was sent to the sonic. Each wakes the board, so it must divide a step
-_LONGEST_S = 60  # of one script, so that a board with short intervals answers in time
 _LINE_S = 6.0  # a report line takes less, even while the sonic is silent
 _NEW_YEAR_MS = 1_735_689_600_000  # 2025, UTC
 _DAY_S = 86_400
 _FAST_PPM = 1000  # a chip that gains nearly two seconds between two runs of readings
 
 
-class _Tower:
-    """A board that samples for its station, on a clock that only these calls move."""
-
-    def __init__(self, device: SimDevice, station: Station) -> None:
-        self.device, self.station, self.now = device, station, 0.0
-
-    def power_on(self) -> None:
-        Script().start_at_boot(self.device)
-        self.board, self.now = FieldBoard(Link(self.device, fresh=True)), 0.0
-
-    def wait(self, seconds: float) -> None:
-        while seconds > _LONGEST_S:
-            self._play(Script().wait(_LONGEST_S))
-            seconds -= _LONGEST_S
-        self._play(Script().wait(seconds))
-
-    def blow(self, seconds: float) -> None:
-        rate_hz, script = self.station.sonic.rate_hz, Script()
-        u, v, w, ts = np.tile([[1.5], [-0.5], [0.25], [21.5]], max(8, round(seconds * rate_hz)))
-        for sentence in instrument(self.station.sonic).encode(u, v, w, ts).sentences:
-            script.send(sentence).wait(1 / rate_hz)
-        self._play(script)
-
-    def ask(self, request: Request) -> None:
-        self._play(Script().request(*request.message()))
-
-    def sent(self, name: str) -> bytes:
-        return (self.device.flash_dir / name).read_bytes()
-
-    def _play(self, script: Script) -> None:
-        script.start(self.board.link, wholly=True)
-        self.now = self.board.live().uptime_s or 0  # the valves' coming to rest may outlast the script
-
-
-def parts_of(station: Station) -> dict[str, Callable[[_Tower], Iterator[str]]]:
+def parts_of(station: Station) -> dict[str, Callable[[SimTower], Iterator[str]]]:
     """The promise and the test of each part that the station has."""
     tests = {
         "start_command": station.sonic.tx_pin is not None and bool(start_steps(station.sonic)) and _start_command,
@@ -87,12 +49,12 @@ def part_faults(device: SimDevice, station: Station) -> Iterator[Fault]:
     """The first fault of each part. Its time counts from that board's latest start."""
     for promise, test in parts_of(station).items():
         with device.twin() as twin:
-            tower = _Tower(twin, station)
+            tower = SimTower(twin, station)
             if reason := next(test(tower), None):
                 yield Fault(promise, tower.now, reason)
 
 
-def _start_command(tower: _Tower) -> Iterator[str]:
+def _start_command(tower: SimTower) -> Iterator[str]:
     """Twice while the sonic is silent, and never while it sends."""
     steps = start_steps(tower.station.sonic)
     waits = [promises.START_STEP_S] * (len(steps) - 1)
@@ -110,7 +72,7 @@ def _start_command(tower: _Tower) -> Iterator[str]:
         yield "the board sends to a sonic that is running"
 
 
-def _report_line(tower: _Tower) -> Iterator[str]:
+def _report_line(tower: SimTower) -> Iterator[str]:
     """A line for each record, and the newest once more after a start."""
 
     def line(record_id: int) -> bytes:
@@ -132,7 +94,7 @@ def _report_line(tower: _Tower) -> Iterator[str]:
         yield "the newest record is not sent again after a start"
 
 
-def _rtc(tower: _Tower) -> Iterator[str]:
+def _rtc(tower: SimTower) -> Iterator[str]:
     """The board names each fault of the chip, has the time after a day without power, and keeps to the chip's."""
     flash, set_ms = tower.device.flash_dir, _NEW_YEAR_MS - 3_600_300
 
@@ -172,7 +134,7 @@ def _rtc(tower: _Tower) -> Iterator[str]:
         yield "the board still vouches for its time after the DS3231 has fallen silent"
 
 
-def _rtc_calendar(tower: _Tower) -> Iterator[str]:
+def _rtc_calendar(tower: SimTower) -> Iterator[str]:
     """The chip is set and read rightly on each month's last day in a leap year, and on its first in the next year."""
     flash = tower.device.flash_dir
     for year, month in itertools.product((2028, 2029), range(1, 13)):

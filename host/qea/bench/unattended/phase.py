@@ -19,6 +19,7 @@ from qea.bench.unattended.probe_player import HeldPlayer, ProbePlayer
 from qea.bench.unattended.result import Excerpt, UnattendedResult, skipped
 from qea.bench.unattended.rough_host import fetch_faults, request_faults
 from qea.bench.unattended.script import write_script
+from qea.bench.unattended.storage import file_name, record_files, refusal_faults
 from qea.devices.link import Link, UnknownRequestError
 from qea.devices.listening import Listener
 from qea.devices.sim import SimDevice
@@ -34,7 +35,7 @@ from qea.station.boards import BOARDS
 
 _EXCERPT_PERIODS = 12
 _OVERSTATED_US = 500  # a board that reads through the UART's driver allows so much for a byte that it has not yet seen
-_SIDE_EFFECTS = ("marker", "led", "status", "flux")  # other faults break these too, so those are named first
+_SIDE_EFFECTS = ("marker", "led", "status", "flux", "storage")  # other faults break these too, so those are named first
 _ONLY_ON_SIM = {
     "rtc": "the battery-backed clock: the test has a clock of its own, and `qea log` reports on that one",
     "start_command": "the sonic's start command: none is sent during a test",
@@ -128,7 +129,12 @@ class _Phase:
             self._open()
         records = list(FieldBoard(player.link).records())
         others += [Fault("requests", script[-1].time, reason) for reason in fetch_faults(FieldBoard(player.link))]
-        lost_bench = list(lease_faults(player.link, found.next_id)) if self._on_sim else []
+        files: list[str] = []
+        lost_bench: list[str] = []
+        if self._on_sim:
+            files = record_files(cast(SimDevice, link.device))
+            others += [Fault("storage", script[-1].time, reason) for reason in refusal_faults(player.link, station)]
+            lost_bench += lease_faults(player.link, found.next_id)
         player.link.request(testrun.TEST, bytes([testrun.CLOSE]))
         if later:
             FieldBoard(player.link).give_clock_back(found, player.link.device.now() - found_at)
@@ -143,6 +149,9 @@ class _Phase:
             station, player.timing, self._seen.events, BoardFacts(board.serial, build, self._most_recorded_us(), by_id)
         )
         others += [Fault("lost_bench", script[-1].time, reason) for reason in lost_bench]
+        if self._on_sim and files != [file_name(first) for first in model.first_ids]:
+            reason = f"the records lie in {len(files)} files, and not in the {len(model.first_ids)} of the ring"
+            others.append(Fault("storage", script[-1].time, reason))
         if self._on_sim:
             others += [Fault("valves", script[-1].time, reason) for reason in interrupt_faults(player.link, station)]
             others += part_faults(cast(SimDevice, link.device), station)
@@ -197,7 +206,7 @@ class _Phase:
         faults.sort(key=lambda fault: (fault.promise in _SIDE_EFFECTS, fault.time))
         promises = {"runs", "records", "status", "requests", "left_as_found", "lost_bench"}
         promises |= {"bank", "marker", "led"} & pins.keys()
-        promises |= parts_of(self._station).keys() if self._on_sim else set()
+        promises |= {"storage", *parts_of(self._station)} if self._on_sim else set()
         not_checked = list(self._not_checked(model, bool(fluxes)))
         if any(fault.promise not in ("bank", "marker") for fault in pin_faults):
             not_checked.insert(0, "the valves after their first wrong move")
@@ -246,7 +255,7 @@ class _Phase:
             if not math.isclose(player.timing.period_s, 1 / station.sonic.rate_hz, rel_tol=1e-4):
                 yield f"the sonic's own rate: the board played it at {1 / player.timing.period_s:.3g} Hz"
         if not self._on_sim:
-            yield "an interval of the station's own length, a full ring of records, and the format's rarer sentences"
+            yield "an interval of the station's own length, a full or failing flash, jitter, and the rarer sentences"
             yield from (_ONLY_ON_SIM[promise] for promise in parts_of(station))
         if cases_of(station.sonic).flagged(0, lambda: 0) is None:
             yield "a flagged sample with a valid wind: this format has no flag"

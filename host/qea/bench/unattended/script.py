@@ -42,6 +42,8 @@ _MIDNIGHT_MS = 1_719_792_000_000  # 1 July 2024, UTC
 _WIND_SAMPLES = 2000
 _FAULT_PERIODS = 34  # more than the scene of faults takes in any format
 _LEAST_SAMPLES = 14  # more than that scene brings, and fewer than an interval of wind does
+# How late each sentence is, in periods, or None if it never comes. No pause is near that which makes a silence.
+_JITTER = (0.35, -0.35, 0.35, 0, -0.35, 0.35, None, -0.35, -0.35, None, 0.35, 0, 0.7, 0, 0, 0.9, 0, 0, None, 0)
 
 
 def write_script(station: Station, timing: Timing, *, restart: bool, thorough: bool, hold_shut: bool) -> list[Event]:
@@ -53,7 +55,9 @@ def write_script(station: Station, timing: Timing, *, restart: bool, thorough: b
     script.enable_and_manual()
     if thorough:
         script.odd_sentences()
-        script.calm_and_storm()
+        script.jitter()
+        for sign in (1, -1):
+            script.calm_and_storm(sign)
         script.visits()
         script.own_interval()
     script.stop(hold_shut)
@@ -204,16 +208,29 @@ class _Script:
         self._blow(3)
         self._end_in_silence(began + self._step + interval_s)
 
-    def calm_and_storm(self) -> None:
+    def jitter(self) -> None:
+        """Sentences come early and late, as through a logger or a radio. Only those that never come are missing."""
+        interval_s = self._start(len(_JITTER) + self._pause + 20, 2)
+        began = self._time
+        self._blow(7)
+        for periods in _JITTER:
+            if periods is None:
+                self._skip(1)
+            else:
+                self._send(self._plain(self._gust * (-1) ** self._count), jitter_s=periods * self._period)
+        self._blow(3)
+        self._end_in_silence(began + self._step + interval_s)
+
+    def calm_and_storm(self, sign: int) -> None:
         """A dead calm takes sigma to its floor, and the storm after it takes the residuals to their limit."""
         storm = 0.75 * self._limit
         count = math.ceil(4300 / storm) if storm > 5 else 20
         self._start(count + self._pause + 20, 2)
         self._steady(0, 4)
         self._hold_briefly()
-        self._steady(storm, count)
+        self._steady(sign * storm, count)
         self._hold_briefly()
-        self._steady(-storm, 3)
+        self._steady(-sign * storm, 3)
         self._fall_silent()
         self._ask()
 
@@ -311,9 +328,9 @@ class _Script:
             outcome = codes.FLAGGED if math.isnan(carried[2]) else codes.GOOD
             yield Sentence(data, outcome, len(data) - 1 - decided_at, *carried)
 
-    def _send(self, sentence: Sentence, what: str = "") -> None:
+    def _send(self, sentence: Sentence, what: str = "", jitter_s: float = 0) -> None:
         self._skip(1)
-        self._events.append(Send(self._time, sentence, what, self._count))
+        self._events.append(Send(self._time + jitter_s, sentence, what, self._count, jitter_s))
 
     def _send_all(self, sentences: Iterable[Sentence], what: str = "") -> None:
         for sentence in sentences:

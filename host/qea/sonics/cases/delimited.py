@@ -58,11 +58,14 @@ class Delimited(Cases):
         if "status" in self._fields:
             for text, status in (("511", 255), ("NAN", 0), ("0A", 0)):
                 yield flagged(self._line(status=text), FAULT_STATUS, status)
-        for w in ("0.3x", "0.3.7", "3-7", "1e", "1e+-1", "1e1.0", "1NAN", "9" * 30):
+        for w in ("0.3x", "0.3.7", "3-7", "1e", "1e+-1", "1e1.0", "1NAN", "0/3", "0:3", "9" * 30):
             yield damaged(self._line(w=w), FAULT_LAYOUT)
+        if self._fields[-1] in self._scales:  # up to its last field, this line would open a valve
+            yield damaged(self._line(**{"w": f"{9 / self._scales['w']:f}", self._fields[-1]: "9x"}), FAULT_LAYOUT)
         if len(self._fields) > 1 and self._fields[-1] != "-":
-            for last in (b",\r\n", b",\r", b",\n"):  # whatever ends a short line, the next one counts
-                yield damaged(self._line().rpartition(b",")[0] + last, FAULT_LAYOUT)
+            short = self._line(w=f"{9 / self._scales['w']:f}").rpartition(b",")[0]
+            for last in (b"\r\n", b",\r\n", b",\r", b",\n"):  # whatever ends a short line, the next one counts
+                yield damaged(short + last, FAULT_LAYOUT)
                 yield self._good()
         longest = self._good(end="")
         yield good(longest.data.ljust(250) + b"\r\n", longest.u, longest.v, longest.w, longest.ts)

@@ -64,4 +64,6 @@ class Prediction:
     statuses: list[tuple[Ask, dict[str, Any]]] = field(default_factory=list)
     """With the fields of `Live` that the answer must have."""
     oldest_id: int = 1
+    first_ids: list[int] = field(default_factory=list)
+    """Of the files that the records end up in."""
     samples: int = 0

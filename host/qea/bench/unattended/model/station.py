@@ -36,7 +36,7 @@ def predict(station: Station, timing: Timing, events: Sequence[Event], board: Bo
         if isinstance(event, Start):
             enabled = station.field.enable_pin is None or (model is not None and model.enabled and not event.power_on)
             model = _Model(station, timing, board, stored, result, event, enabled)
-    result.oldest_id = stored.oldest_id
+    result.oldest_id, result.first_ids = stored.oldest_id, stored.first_ids
     return result
 
 
@@ -65,7 +65,7 @@ class _Model:
         self._uptime = self._clock  # setting the clock replaces that one only
         self._timebase = ""
         self.enabled = self._enable_input = enabled
-        self._enable_changed_at = self._sampled_at = self._counted_to = start.time
+        self._enable_changed_at = self._sampled_at = self._beat_at = self._counted_to = start.time
         self._interval: RunningInterval | None = None  # the first begins with the first whole sentence
         self._has_counter, self._count = instrument(station.sonic).has_counter, 0
         self._silent = True
@@ -129,8 +129,8 @@ class _Model:
         if not self._interval:
             self._open(time, time)
         elif not self._writing:
-            gaps, skipped = self._overdue(time), event.count - self._count - 1
-            counted = round((self._counted_to - self._sampled_at) / self._period)
+            gaps, skipped = self._overdue(time - event.jitter_s), event.count - self._count - 1
+            counted = round((self._counted_to - self._beat_at) / self._period)
             by_counter = self._has_counter and max(skipped, counted + gaps) < promises.COUNTER_PERIODS
             self._running.gaps = max(0, self._running.gaps + (skipped - counted if by_counter else gaps))
         elif self._is_lost(time, self._writing):
@@ -142,7 +142,8 @@ class _Model:
         if sentence.outcome == codes.FLAGGED:
             self._fault = sentence.fault, sentence.status
         self._running.sentences.append((time, w, ts))
-        self._sampled_at = self._counted_to = time
+        self._sampled_at = time
+        self._beat_at = self._counted_to = time - event.jitter_s
         self._count = event.count
         self._silent, self._latest = False, (None if math.isnan(w) else w, None if math.isnan(ts) else ts)
         self._step("sample", now, "faults", harmless)

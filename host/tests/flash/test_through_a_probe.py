@@ -23,6 +23,10 @@ class StubProbe:
         self.edges += [PinEdge(self.now, "up", high) for high in (True, False) if self._sessions_left == 0]
         return self.now
 
+    def wait(self, until):
+        self.now = until
+        return self.collect()
+
     def valve_levels(self):
         return int(self._sessions_left == 0)
 

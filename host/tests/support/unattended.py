@@ -150,6 +150,12 @@ BUGS = {
     "ids have only sixteen bits": Bug(
         ("link/fetching.py", "content[at + 2] << 16 | ", ""), "requests", "for those from 65536 on"
     ),
+    "ids have only eight bits": Bug(
+        ("link/fetching.py", "content[at + 1] << 8 | ", ""), "requests", "for those from 256 on"
+    ),
+    "an interval with no temperature ends in a crash": Bug(
+        ("method/moments.py", "    if n_ts:", "    if n:"), "runs", "ZeroDivisionError", False
+    ),
     "the station file is not found": Bug(
         ("link/requests.py", "sys.path[0]", "sys.path[1]"), "requests", "its station file"
     ),

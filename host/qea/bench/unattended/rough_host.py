@@ -34,7 +34,7 @@ def request_faults(link: Link) -> Iterator[str]:
 
 
 def fetch_faults(board: FieldBoard) -> Iterator[str]:
-    """Once the test run has its few records. A board's ids pass 65,535 in its fourth year."""
-    for wanted in (1 << 16, 1 << 24):
+    """Once the test run has its few records. A board's ids pass 255 in its first week and 65,535 in its fourth year."""
+    for wanted in (1 << 8, 1 << 16, 1 << 24):
         if found := board.fetch(wanted)[0]:
             yield f"the board hands out record {found} when it is asked for those from {wanted} on"

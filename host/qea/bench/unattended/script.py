@@ -222,11 +222,14 @@ class _Script:
         self._end_in_silence(began + self._step + interval_s)
 
     def calm_and_storm(self, sign: int) -> None:
-        """A dead calm takes sigma to its floor, and the storm after it takes the residuals to their limit."""
+        """A dead calm takes sigma to its floor, and the storm after it takes the residuals to their limit.
+
+        The calm before the downdrafts has no temperature, so its record must have none either.
+        """
         storm = 0.75 * self._limit
         count = math.ceil(4300 / storm) if storm > 5 else 20
         self._start(count + self._pause + 20, 2)
-        self._steady(0, 4)
+        self._steady(0, 4, ts=20 if sign > 0 else math.nan)
         self._hold_briefly()
         self._steady(sign * storm, count)
         self._hold_briefly()
@@ -339,8 +342,8 @@ class _Script:
     def _blow(self, count: int) -> None:
         self._send_all(self._encode(np.array(list(itertools.islice(self._wind, count)))))
 
-    def _steady(self, w: float, count: int) -> None:
-        self._send_all(self._encode(np.tile([0, 0, w, 20], (count, 1))))
+    def _steady(self, w: float, count: int, ts: float = 20) -> None:
+        self._send_all(self._encode(np.tile([0, 0, w, ts], (count, 1))))
 
     def _blow_until(self, time: float) -> None:
         self._blow(int((time - self._time) / self._step))

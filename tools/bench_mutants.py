@@ -1,8 +1,8 @@
 """Measure the bench itself: the share of small changes to the firmware that a user's `qea check` catches.
 
 Each mutant is checked with stations that use the changed code, until one does not pass. The unchanged firmware must
-pass with all of them first. Lines that only a chip runs are checked on an emulator, at a minute or two each.
-Every survivor needs a reason in mutants/survivors.toml.
+pass with all of them first. What passes on `sim`, or runs only on a chip, is checked on emulators, at a minute
+or two each. Every survivor needs a reason in mutants/survivors.toml.
 """
 
 import argparse
@@ -55,13 +55,15 @@ def key(mutant: Mutant) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=210)
-    parser.add_argument("--seed", type=int, default=5)
+    parser.add_argument("--seed", type=int, default=7)
     parser.add_argument("--jobs", type=int, default=None, help="default: one for each core")
-    parser.add_argument("--only", nargs="+", choices=get_args(DeviceName), help="run just those devices' part")
+    parser.add_argument(
+        "--only", nargs="+", choices=get_args(DeviceName), help="run just the mutants that these devices try first"
+    )
     parser.add_argument("--survivors", action="store_true", help="run just those that have a reason on file")
     args = parser.parse_args()
     chosen = sample(args.count, args.seed)
-    chosen = [each for each in chosen if not args.only or trials(each.module, each.name)[-1].device in args.only]
+    chosen = [each for each in chosen if not args.only or trials(each.module, each.name)[0].device in args.only]
     reasons = tomllib.loads(SURVIVORS.read_text())
     if args.survivors:
         chosen = [each for each in chosen if any(key(each) in group for group in reasons.values())]

@@ -66,18 +66,13 @@ ON_SIM = [
 ]
 PARSERS = [Trial(f'{_TILT}sonic.model = "{model}"\n') for model in get_args(SonicModel)]
 PARSERS += [Trial('sonic = {model = "delimited", fields = ["w"]}\n')]
-ON_PICO = [Trial(_PICO, "pico-emu"), Trial(_PICO + _TUBE, "pico-emu")]
-ON_C3 = [Trial(_C3, "c3-emu"), Trial(_C3 + _TUBE, "c3-emu")]
-
-# An emulated check takes minutes, so a line is tried only where it runs. These words tell where that is.
-_CHIPS_BY_WORD = [
-    (("loop_back:",), [Trial(_BINARY + "sonic.tx_pin = 0\n", "pico-emu", by_usb_alone=True)]),
-    (("OPEN_LEVEL",), [ON_PICO[0], Trial(_PICO.replace("false", "true"), "pico-emu")]),
-    (("WAKE_US", "SPIN_US"), ON_C3[1:]),
-    (("GPIO_CLEAR", "GPIO_SET", "waking.", "_feed:", "latency_us"), ON_C3[:1]),
-    (("TIMERS", "_set_timers"), ON_PICO[1:]),
-    (("BYTE_TIMEOUT_US", "SWITCHED", "_polling", "expect_last_byte:"), ON_PICO),
+PARSERS += [Trial('sonic = {model = "delimited", fields = ["status", "w", "-"]}\n')]
+ON_CHIPS = [
+    Trial(_PICO + _TUBE, "pico-emu"),
+    Trial(_PICO.replace("false", "true"), "pico-emu"),
+    Trial(_C3 + _TUBE, "c3-emu"),
 ]
+LOOPED_BACK = Trial(_BINARY + "sonic.tx_pin = 0\n", "pico-emu", by_usb_alone=True)
 
 
 @cache
@@ -90,20 +85,16 @@ def files_of(trial: Trial) -> frozenset[str]:
 
 def trials(module: str, change: str = "") -> list[Trial]:
     """Those that run this module, or that changed line of it. The quick ones come first."""
-
-    def running(candidates: list[Trial]) -> list[Trial]:
-        return [trial for trial in candidates if module in files_of(trial)]
-
-    on_sim = running(PARSERS if module.startswith("sonics/") else ON_SIM)
-    on_chips = next((running(group) for words, group in _CHIPS_BY_WORD if any(word in change for word in words)), [])
-    return on_sim + on_chips or running(ON_PICO) or running(ON_C3)
+    on_sim = PARSERS if module.startswith("sonics/") else ON_SIM
+    every = on_sim + [LOOPED_BACK] * change.startswith("loop_back:") + ON_CHIPS
+    return [trial for trial in every if module in files_of(trial)]
 
 
 def tower_modules() -> frozenset[str]:
     """Every module in some board's build."""
     boards = [f'board = "{board}"\n' for board in ("ESP32_GENERIC", "PYBV11")]
     spread = 'board = "PYBV11"\nvalves.down_pin = "Y3"\n'  # pins in two banks take the portable module
-    texts = [*boards, spread, _PARTS, *(trial.text for trial in PARSERS + ON_PICO + ON_C3)]
+    texts = [*boards, spread, _PARTS, *(trial.text for trial in PARSERS + ON_CHIPS)]
     return frozenset().union(*(board_source(Trial(text).station).files for text in texts))
 
 
@@ -120,8 +111,8 @@ def status_of(trial: Trial, firmware: Path = FIRMWARE) -> int:
 
 
 def _by_command(trial: Trial, firmware: Path) -> int:
-    # This computer's load must not fail a mutant.
-    options = ["--max-latency-us", "1e6"] if trial.device == "sim" else ["--samples", str(EMULATED_SAMPLES)]
+    # This computer's load must not fail a mutant, but the longest latency that a reply can hold must.
+    options = ["--max-latency-us", "2e5"] if trial.device == "sim" else ["--samples", str(EMULATED_SAMPLES)]
     options += ["--via", "sonic", "--samples", "4000"] * trial.via_sonic
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "station.toml")

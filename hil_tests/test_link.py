@@ -59,7 +59,7 @@ def test_a_write_of_any_size_is_answered_without_a_further_byte(dut, quick):
 
 
 @pytest.mark.fault(6)
-def test_a_modems_commands_and_stray_samples_move_no_valve(dut, draft):
+def test_modem_commands_and_stray_samples_move_no_valve(dut, draft):
     draft()
     dut.device.port.write(b"AT\r\nAT+GCAP\r\n~\x00x\xf0~" + sample_frame(dut) * 3)
     assert not dut.open_valves() & {"up", "down"}

@@ -7,7 +7,7 @@ from qea.bench.compare import Flux, Mismatch
 from qea.report import unattended
 from qea.report.data import plain
 from qea.report.text import counted, number, table
-from qea.report.verdict import banner, failure_lines, listed, record_facts, spread_line
+from qea.report.verdict import banner, failure_headline, failure_lines, listed, record_facts, spread_line
 
 METHOD_ERROR = (
     "The difference is the method's own error, typically within 1% for a half hour, and no part of the verdict."
@@ -39,7 +39,7 @@ def headline(result: CheckResult) -> str:
     if result.passed:
         alone = ", and the board samples rightly on its own" * (result.unattended.verdict == "pass")
         return f"all {result.samples:,} valve decisions equal the float reference's{alone}"
-    return "wrong: " + ", ".join(result.failures)
+    return failure_headline(result)
 
 
 def facts(result: CheckResult) -> list[tuple[str, str]]:

@@ -13,6 +13,7 @@ from qea.report import check
 from qea.report.check_plots import CheckPlots
 from qea.report.data import json_text
 from qea.report.html import render_page
+from qea.report.unattended import promise_rows
 from qea.report.verdict import CLOCKS, document, junit
 
 
@@ -31,7 +32,8 @@ class CheckFiles:
         )
 
     def finish(self, result: CheckResult) -> None:
-        page = render_page("check.html", result=result, words=check, clocks=CLOCKS, figures=self._plots.figures(result))
+        figures, promises = self._plots.figures(result), promise_rows(result.unattended)
+        page = render_page("check.html", result=result, words=check, clocks=CLOCKS, figures=figures, promises=promises)
         write_file(self._folder / "report.html", page)
         write_file(self._folder / "junit.xml", junit("qea check", result))
         write_file(self._folder / "result.json", json_text(document(result)))

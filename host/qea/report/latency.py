@@ -4,7 +4,7 @@ from rich.console import RenderableType
 
 from qea.latency.result import LatencyResult
 from qea.report.text import number, table
-from qea.report.verdict import CLOCKS, banner, failure_lines, listed, record_facts, spread_line
+from qea.report.verdict import CLOCKS, banner, failure_headline, failure_lines, listed, record_facts, spread_line
 
 SPREAD_HEADER = ("latency (us)", "count", "min", "p50", "p99", "p99.9", "max", "jitter")
 
@@ -23,7 +23,7 @@ def terminal(result: LatencyResult) -> list[RenderableType]:
 def headline(result: LatencyResult) -> str:
     latency = result.latency_us
     if not result.passed:
-        return "wrong: " + ", ".join(result.failures)
+        return failure_headline(result)
     value = getattr(latency, latency.judged_at)
     return f"{latency.judged_at} {value:.5g} us on the {latency.clock} clock, within {result.max_latency_us:g} us"
 
@@ -44,7 +44,7 @@ def facts(result: LatencyResult) -> list[tuple[str, str]]:
     rows += [("clock", CLOCKS[latency.clock]), ("samples", counts), *listed("disagreement", result.disagreements)]
     if pulses.count:
         widths = f"{pulses.count:,}, lasting from {pulses.min / 1e3:.3f} to {pulses.max / 1e3:.3f} ms"
-        error = f"at worst {pulses.worst_error:.5g} us off a whole number of periods"
+        error = f"at worst {pulses.worst_error:,.5g} us too long or short"
         rows.append(("pulses", f"{widths}; {pulses.single_share:.0%} one sample long; {error}"))
     if result.round_trip_us and result.round_trip_us.count:
         rows.append(("round trip", spread_line(result.round_trip_us)))

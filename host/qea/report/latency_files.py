@@ -83,6 +83,7 @@ def _histogram(result: LatencyResult) -> Figure:
     if result.max_latency_us < 2 * spread.max:
         axes.axvline(result.max_latency_us, color=RED, label="limit")
     axes.set(xlabel=_axis(result), ylabel="valve movements")
+    axes.locator_params("y", integer=True)
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
 

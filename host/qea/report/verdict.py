@@ -15,10 +15,22 @@ from qea.report.junit import junit_text
 
 CLOCKS = {
     "host": "this computer's clock: it catches stalls, and says nothing about a board",
-    "emulated": "the emulated RP2040's cycle count and pins: not hardware",
+    "emulated": "the emulated chip's cycle count and pins: not hardware",
     "board": "the firmware's own ticks: a lower bound, with the round trip as an upper bound",
     "analyzer": "a logic analyzer's capture",
     "probe": "the probe's stamps of the board's pins; hardware only if both boards are",
+}
+
+_FAILURES = {
+    "parameters": "the quantizer's parameters are wrong",
+    "w_q": "decisions differ from the float reference's",
+    "valves": "the wrong valves open",
+    "residuals": "the residuals are wrong",
+    "counts": "the counts of samples are wrong",
+    "flux": "a flux differs from the reference's",
+    "latency": "the latency is not shown to be within its limit",
+    "baseline": "the latency is worse than the baseline's",
+    "unattended": "the board does not sample rightly on its own",
 }
 
 Result = CheckResult | LatencyResult
@@ -39,6 +51,12 @@ def junit(suite: str, result: Result) -> str:
 
 def banner(result: Judged, headline: str) -> Text:
     return Text.assemble((result.verdict.upper(), "bold green" if result.passed else "bold red"), "  ", headline)
+
+
+def failure_headline(result: Result) -> str:
+    """The first failed aspect in words. The later ones often follow from it, so they are only named."""
+    first, *others = result.failures
+    return _FAILURES.get(first, f"{first} failed") + f" (also failed: {', '.join(others)})" * bool(others)
 
 
 def failure_lines(result: Judged) -> list[str]:

@@ -1,6 +1,7 @@
 """The firmware as it is passes, whatever the station file says."""
 
 import random
+import re
 import tomllib
 
 import pytest
@@ -8,7 +9,9 @@ import pytest
 from qea.bench.unattended.phase import check_unattended
 from qea.devices.link import Link
 from qea.devices.sim import SimDevice
+from qea.report.unattended import PROMISES
 from qea.station import Station
+from support.manual import ROOT
 from support.sonics import MODELS
 from support.unattended import OPTIONS, PARTS, TOWER
 
@@ -28,6 +31,13 @@ def test_every_sonic_with_and_without_every_option(model, options):
     assert {"valves", "silence", "faults", "intervals", "timing", "records", "flux", "manual"} <= result.checks.keys()
     assert ({"swap", "bank", "enable", "led", "marker"} <= result.checks.keys()) == bool(options)
     assert [text for text in result.not_checked if "chip" not in text and "has no flag" not in text] == []
+
+
+def test_the_report_and_the_manual_explain_every_promise():
+    judged = run(TOWER + PARTS).checks.keys() | run("", hold_shut=True).checks.keys()
+    table = (ROOT / "docs" / "check.md").read_text(encoding="utf-8").partition("| Promise |")[2].partition("\n\n")[0]
+    listed = re.findall(r"`(\w+)`", " ".join(row.split("|")[1] for row in table.splitlines()[1:]))
+    assert sorted(judged) == sorted(PROMISES) == sorted(listed)
 
 
 @pytest.mark.parametrize("option", OPTIONS)

@@ -107,8 +107,13 @@ def test_the_streamed_phase_alone_does_not_see_the_reversed_valves(check_broken)
 
 def test_the_report_draws_the_pins_around_the_failure(check_broken, tower, tmp_path, browser):
     outcome = check_broken("reversed", "--out", tmp_path / "out")
-    assert outcome.out.startswith("FAIL") and "should be open, but" in outcome.out
-    assert "Expected and observed outputs" in browser(tmp_path / "out" / "report.html")
+    assert outcome.out.startswith("FAIL  the board does not sample rightly on its own\n")
+    assert "should be open, but" in outcome.out
+    page = browser(tmp_path / "out" / "report.html")
+    assert "Expected and observed outputs" in page
+    first, second, third, *_ = re.findall(r"<th>(\w+)</th><td>[^<]*</td><td>(at|holds)", page)
+    assert [first, second, third] == [("valves", "at"), ("flux", "at"), ("runs", "holds")]
+    assert "Each decision opens its own valve" in page
     assert 'name="unattended"' in (tmp_path / "out" / "junit.xml").read_text()
 
     station = load_station(tower)

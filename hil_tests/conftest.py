@@ -9,7 +9,7 @@ from qea.pytest_plugin.acceptance import IN_THE_SUITE
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "soak: takes minutes to an hour on a physical board")
-    config.addinivalue_line("markers", "fault(number): guards against that fault in the list of docs/rig.md")
+    config.addinivalue_line("markers", "fault(number): guards against that fault in the list at the top of this suite")
     if not config.pluginmanager.hasplugin("timeout"):
         config.addinivalue_line("markers", "timeout(seconds): has an effect only where pytest-timeout is installed")
     if not config.pluginmanager.is_registered(qea.pytest_plugin):  # as when plugins are not loaded automatically

@@ -31,8 +31,8 @@ def is_eddypro_fit(path: Path) -> bool:
 def read_eddypro_fit(path: Path | str, station: Station | None = None, frame: Frame | None = None) -> Tilt:
     """The file's plane, turned back from EddyPro's frame into that of the u and v on the sonic's serial line.
 
-    `frame` says what EddyPro did to u and v: nothing, the turn from Gill's axis to its spar alignment, or the
-    change of v's sign for a USA-1.
+    `frame` says what EddyPro did to u and v: nothing, the turn of 30 degrees from Gill's axis to its spar alignment,
+    or the change of v's sign for a USA-1.
     """
     sonic = (station or Station()).sonic
     b0, b1, b2 = _coefficients(Path(path))

@@ -1,4 +1,4 @@
-"""The manual's list of known faults agrees with the tests' markers."""
+"""The acceptance suite's list of known faults agrees with the tests' markers."""
 
 import re
 
@@ -6,7 +6,7 @@ from support.manual import ROOT
 
 
 def test_each_of_the_sixteen_faults_has_a_test():
-    section = (ROOT / "docs" / "rig.md").read_text(encoding="utf-8").partition("## Known faults")[2]
+    section = (ROOT / "hil_tests" / "__init__.py").read_text(encoding="utf-8")
     listed = [int(number) for number in re.findall(r"^(\d+)\. ", section, re.MULTILINE)]
     files = [*ROOT.glob("host/tests/**/test_*.py"), *ROOT.glob("hil_tests/test_*.py")]
     tests = "".join(path.read_text(encoding="utf-8") for path in files)

@@ -1,4 +1,8 @@
-"""Which interval each of the laboratory's rows belongs to. A row that could belong to two belongs to neither."""
+"""Which interval each of the laboratory's rows belongs to. A row that could belong to two belongs to neither.
+
+With both an id and a time, the two must agree, unless the options pick one. A record that a visit has dated need not
+lie on the half hours, so a round time takes the one that has most of its length there.
+"""
 
 import bisect
 import statistics

@@ -32,8 +32,12 @@ def site(text):
 
 @pytest.mark.parametrize(
     ("text", "version"),
-    [(TOWER, "1.28.0"), ('sonic.model = "campbell-csat3"\nvalves.active_high = false', "1.25.0")],
-    ids=["everything", "binary"],
+    [
+        (TOWER, "1.28.0"),
+        ('sonic.model = "campbell-csat3"\nvalves.active_high = false', "1.25.0"),
+        ('sonic.model = "gill-windmaster-binary"\nvalves.vent_pin = 6', "1.28.0"),
+    ],
+    ids=["everything", "binary", "the vent opens late after a cut sentence"],
 )
 def test_the_firmware_passes_at_the_pins_and_gets_its_clock_back_after_the_restart(text, version):
     with open_emulator(site(text), image=image_path(version)) as device:

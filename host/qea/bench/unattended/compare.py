@@ -155,11 +155,14 @@ def record_faults(records: Sequence[Record], model: Prediction) -> Iterator[Faul
 def latency_faults(
     records: Sequence[Record], model: Prediction, pins: Mapping[str, Pin], timing: Timing
 ) -> Iterator[Fault]:
-    """A record may not show less than the pins' worst latency. The pins must have made every expected move."""
+    """A record may not show less than the up and down pins' worst latency. They must have made every expected move.
+
+    The vent moves alone only when it opens after a rest, which changes no reservoir and has no latency in a record.
+    """
     slack_s = _UNDERSTATED_S + timing.early_s + timing.byte_s / BITS_PER_BYTE  # a UART may wait out the stop bit
     edges = [
         (move.when.low + timing.early_s, time)
-        for pin in (pins[name] for name in VALVES if name in pins)
+        for pin in (pins["up"], pins["down"])
         for move, time in zip(pin.expected, pin.times, strict=True)
         if move.promise in ("valves", "swap")
     ]

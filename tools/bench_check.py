@@ -24,6 +24,7 @@ RUNS = 50
 def check(tree: Path) -> tuple[float, str]:
     """The seconds that the whole command takes, and its verdict."""
     variables = os.environ | {"PYTHONPATH": str(tree / "host")}
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)  # or both sides would mostly be timed compiling
     started = time.perf_counter()
     done = subprocess.run([sys.executable, "-m", "qea", "check", "--json"], env=variables, capture_output=True)
     return time.perf_counter() - started, json.loads(done.stdout)["verdict"]
@@ -34,7 +35,8 @@ def main() -> int:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
-        check(Path(folder))  # Python compiles its modules the first time
+        for tree in (Path(folder), ROOT):  # Python compiles its modules the first time
+            check(tree)
         rounds = [(check(Path(folder))[0], check(ROOT)[0]) for _ in range(ROUNDS)]
     before, today = map(statistics.median, zip(*rounds, strict=True))
     print(

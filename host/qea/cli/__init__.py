@@ -4,12 +4,14 @@ Each command is a module with `configure(parser)` and `run(args) -> exit status`
 """
 
 import argparse
+import gc
 import importlib
 import io
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import NoReturn
 
 from qea._version import __version__
@@ -76,7 +78,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
                 signal.signal(getattr(signal, name), signal.default_int_handler)
     try:
-        args = build_parser(words).parse_args(words or ["--help"])
+        with _imports_kept_from_collection() if argv is None else nullcontext():
+            args = build_parser(words).parse_args(words or ["--help"])
         from qea.cli.console import warnings_shown
 
         with warnings_shown():
@@ -88,6 +91,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader of our output has left, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+
+
+@contextmanager
+def _imports_kept_from_collection() -> Iterator[None]:
+    """Modules last as long as the command. Searching them for garbage slows its start, and stalls a paced run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _fail(message: str, status: int, words: Sequence[str], traceback: str = "") -> int:

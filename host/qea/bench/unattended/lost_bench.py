@@ -20,21 +20,22 @@ from qea.station import Station
 if TYPE_CHECKING:
     from qea.devices.emulator import EmulatedDevice
 
-_HOLD_S = 0.05
+_HOLD_S, _SIM_HOLD_S = 0.05, 0.01  # a board may sleep in ticks of 10 ms, and `sim` does not
 _MOST_LOOKS = 200  # an emulator on a port may take a hundred times as long as the board that it plays
 
 
 def streaming_faults(link: Link, station: Station, hold_shut: bool) -> Iterator[str]:
     """Send one updraft and no more. The valves must shut unasked, and the board must know what it has answered."""
-    link.begin(station.settings().parameters(0, 0), 2, HOLD_PERIODS / _HOLD_S, hold_shut=hold_shut)
+    hold_s = _SIM_HOLD_S if isinstance(link.device, SimDevice) else _HOLD_S
+    link.begin(station.settings().parameters(0, 0), 2, HOLD_PERIODS / hold_s, hold_shut=hold_shut)
     reply = link.stream(np.array([station.sonic.max_w / 2]), np.zeros(1), np.zeros(1)).replies
     if reply.w_q[0] and not hold_shut and not open_valves(reply.levels, station.valves).any():
         yield "no valve opens any more after the test run"
     unasked = _levels_after_silence(link.device)
     sent_ms = link.status().uptime_ms
     for _ in range(_MOST_LOOKS):
-        link.device.sleep_until(link.device.now() + 1.5 * _HOLD_S)
-        if link.status().uptime_ms - sent_ms > 1200 * _HOLD_S:
+        link.device.sleep_until(link.device.now() + 1.5 * hold_s)
+        if link.status().uptime_ms - sent_ms > 1200 * hold_s:
             break
     else:
         yield "the board's uptime stands still"

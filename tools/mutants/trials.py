@@ -52,7 +52,7 @@ _LOW = "valves.active_high = false\nfield.enable_pin = 9\nfield.enable_high = fa
 _PARTS = 'sonic.tx_pin = 0\nfield = {rtc = "ds3231", sda_pin = 10, scl_pin = 11, report_pin = 4}\n'
 _BINARY = 'sonic.model = "gill-windmaster-binary"\nsonic.baud = 115200\n'  # an emulator is slow while bytes arrive
 _CSAT3 = 'sonic.model = "campbell-csat3"\n'
-_PICO = _TILT + _BINARY + "valves = {vent_pin = 6, marker_pin = 7, active_high = false}\n"
+_PICO = _BINARY + "valves = {vent_pin = 6, marker_pin = 7, active_high = false}\n"
 _C3 = 'board = "ESP32_GENERIC_C3"\n' + _BINARY
 
 ON_SIM = [
@@ -68,7 +68,7 @@ PARSERS = [Trial(f'{_TILT}sonic.model = "{model}"\n') for model in get_args(Soni
 PARSERS += [Trial('sonic = {model = "delimited", fields = ["w"]}\n')]
 PARSERS += [Trial('sonic = {model = "delimited", fields = ["status", "w", "-"]}\n')]
 ON_CHIPS = [
-    Trial(_PICO + _TUBE, "pico-emu"),
+    Trial(_TILT + _PICO + _TUBE, "pico-emu"),
     Trial(_PICO.replace("false", "true"), "pico-emu"),
     Trial(_C3 + _TUBE, "c3-emu"),
 ]

@@ -208,5 +208,14 @@ BUGS = {
     "each record takes a file": Bug(
         ("station/store.py", "        self._appendable = True\n", ""), "storage", "the records lie in", False
     ),
+    "the bank cannot be chosen by hand": Bug(
+        ("station/modes.py", "        panel.select_bank(bank)\n", "        pass\n"), "bank", "held by hand", False
+    ),
+    "a fast sonic goes unnoticed": Bug(
+        ("station/sampler.py", "abs(arrival_words[SPACING] - period)", "arrival_words[SPACING] - period"),
+        "records",
+        "at 25 Hz, and its record is not marked",
+        False,
+    ),
     "the LED stays dark": Bug(("station/loop.py", "panel.light(_lit)", "panel.light(0)"), "led", "the LED", False),
 }

@@ -84,6 +84,7 @@ def test_a_bug_in_an_optional_part_is_named(tmp_path, promise, change, reason):
         ),
         ("young-81000", ("sonics/young_81000.py", "if could_end and parser", "if could_end or parser")),
         ("young-81000", ("sonics/young_81000.py", "field == 4 and parser[TAIL]", "field == 4 or parser[TAIL]")),
+        ("young-81000", ("sonics/young_81000.py", "hex_pair(parser)) == parser", "hex_pair(parser)) != parser")),
         ("delimited", ("sonics/delimited.py", "could_end = field == FIELD_COUNT - 1", "could_end = field >= 2")),
         ("delimited", ("sonics/delimited.py", "int(_store(parser, role)) != 0)", "int(_store(parser, role)) < 2)")),
     ],

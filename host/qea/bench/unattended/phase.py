@@ -12,6 +12,7 @@ from qea.bench.unattended import compare
 from qea.bench.unattended.compare import Fault, Pin
 from qea.bench.unattended.events import Event, Interrupt, Start, Stop
 from qea.bench.unattended.lost_bench import interrupt_faults, lease_faults, streaming_faults
+from qea.bench.unattended.mishaps import file_name, rate_faults, record_files, refusal_faults
 from qea.bench.unattended.model import BoardFacts, Prediction, predict
 from qea.bench.unattended.optional_parts import part_faults, parts_of
 from qea.bench.unattended.players import BoardPlayer, EmulatorPlayer, Observed, Player, SimPlayer, output_pins
@@ -19,7 +20,7 @@ from qea.bench.unattended.probe_player import HeldPlayer, ProbePlayer
 from qea.bench.unattended.result import Excerpt, UnattendedResult, skipped
 from qea.bench.unattended.rough_host import fetch_faults, request_faults
 from qea.bench.unattended.script import write_script
-from qea.bench.unattended.storage import file_name, record_files, refusal_faults
+from qea.bench.unattended.sim_tower import SimTower
 from qea.devices.link import Link, UnknownRequestError
 from qea.devices.listening import Listener
 from qea.devices.sim import SimDevice
@@ -133,7 +134,10 @@ class _Phase:
         lost_bench: list[str] = []
         if self._on_sim:
             files = record_files(cast(SimDevice, link.device))
-            others += [Fault("storage", script[-1].time, reason) for reason in refusal_faults(player.link, station)]
+            tower = SimTower(cast(SimDevice, link.device), station)
+            tower.begin_test_run(player.link)
+            others += [Fault("storage", script[-1].time, reason) for reason in refusal_faults(tower)]
+            others += [Fault("records", script[-1].time, reason) for reason in rate_faults(tower)]
             lost_bench += lease_faults(player.link, found.next_id)
         player.link.request(testrun.TEST, bytes([testrun.CLOSE]))
         if later:
@@ -255,7 +259,7 @@ class _Phase:
             if not math.isclose(player.timing.period_s, 1 / station.sonic.rate_hz, rel_tol=1e-4):
                 yield f"the sonic's own rate: the board played it at {1 / player.timing.period_s:.3g} Hz"
         if not self._on_sim:
-            yield "an interval of the station's own length, a full or failing flash, jitter, and the rarer sentences"
+            yield "the station's own interval, a full or failing flash, jitter, a wrong rate, and rare sentences"
             yield from (_ONLY_ON_SIM[promise] for promise in parts_of(station))
         if cases_of(station.sonic).flagged(0, lambda: 0) is None:
             yield "a flagged sample with a valid wind: this format has no flag"

@@ -178,11 +178,18 @@ class _Script:
         self._ask()
 
     def odd_sentences(self) -> None:
-        """Every variant of the format and the limits of its values, with the board's status after each."""
-        interval_s = self._start(260, 2)
+        """Every variant of the format and the limits of its values, with the board's status after each.
+
+        After a dead calm, any wind opens a valve. The valves rest before each bad sentence, so acting on one shows.
+        """
+        self._dead_calm()
+        self._fall_silent()
+        interval_s = self._start(360, 2)
         began = self._time
         self._blow(7)  # an R3 gives its output mode in every sixth sentence
         for sentence in self._cases.variants(lambda: self._count):
+            if sentence.outcome != codes.GOOD:
+                self._time += self._step
             self._send(sentence, "a variant of the format")
             self._ask()
         limit = self._limit
@@ -228,9 +235,7 @@ class _Script:
         """
         storm = 0.75 * self._limit
         count = math.ceil(4300 / storm) if storm > 5 else 20
-        self._start(count + self._pause + 20, 2)
-        self._steady(0, 4, ts=20 if sign > 0 else math.nan)
-        self._hold_briefly()
+        self._dead_calm(count, ts=20 if sign > 0 else math.nan)
         self._steady(sign * storm, count)
         self._hold_briefly()
         self._steady(-sign * storm, 3)
@@ -255,8 +260,10 @@ class _Script:
         self._events.append(Manual(self._time, frozenset(["vent", "down"]), 3600, bank=0))
         self._blow(self._pause + self._periods(3 * HOUSEKEEPING_S))
         self._ask()
-        self._events.append(Manual(self._time, frozenset(["up"]), round(5.4 * self._period, 3)))
-        self._blow(self._pause + 12)
+        self._events.append(Manual(self._time, frozenset(["up"]), round(5.4 * self._period, 3), bank=1))
+        self._blow(2)
+        self._events.append(Manual(self._time, frozenset(["up"]), round(3.4 * self._period, 3)))
+        self._blow(self._pause + 10)
         self._ask()
         if self._has_enable:
             self._enable(False)
@@ -277,6 +284,12 @@ class _Script:
             began = self._time
             self._blow(20)
             self._end_in_silence(began + self._step + interval_s)
+
+    def _dead_calm(self, spare_periods: int = 0, ts: float = 20) -> None:
+        """Begin a stretch with an interval that takes sigma to its floor. The next has so many periods to spare."""
+        self._start(spare_periods + self._pause + 20, 2)
+        self._steady(0, 4, ts)
+        self._hold_briefly()
 
     def _faults(self) -> None:
         """Each fault follows a pulse or a silence, and carries a wind that would open a valve."""

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from qea.bench.unattended.events import Request
+from qea.bench.unattended.events import Manual, Request, RunPlan, Start
 from qea.devices.link import Link
 from qea.devices.sim import SimDevice
 from qea.devices.sim_script import Script
 from qea.logbook.board import FieldBoard
 from qea.sonics import instrument
+from qea.sonics.delay import delay_budget
 from qea.station import Station
 
+_HOUR_S = 3600
 _LONGEST_S = 60  # of one script, so that a board with short intervals answers in time
 
 
@@ -32,8 +34,18 @@ class SimTower:
             seconds -= _LONGEST_S
         self._play(Script().wait(seconds))
 
-    def blow(self, seconds: float) -> None:
-        rate_hz, script = self.station.sonic.rate_hz, Script()
+    def begin_test_run(self, link: Link) -> None:
+        """Its intervals end only when a request ends them, and each record takes a file."""
+        self.connect(link)
+        self.ask(Start(0, RunPlan(interval_ms=1000 * _HOUR_S, segment_records=1, length_s=_HOUR_S)))
+
+    def end_interval(self) -> None:
+        """By way of the manual mode, which stores a second record."""
+        self.ask(Manual(0, frozenset(), 0.1))
+        self.wait(1 + 2 / self.station.sonic.rate_hz + delay_budget(self.station).queue_ms / 1000)
+
+    def blow(self, seconds: float, rate_hz: float | None = None) -> None:
+        rate_hz, script = rate_hz or self.station.sonic.rate_hz, Script()
         u, v, w, ts = np.tile([[1.5], [-0.5], [0.25], [21.5]], max(8, round(seconds * rate_hz)))
         for sentence in instrument(self.station.sonic).encode(u, v, w, ts).sentences:
             script.send(sentence).wait(1 / rate_hz)

@@ -36,8 +36,9 @@ def site(text):
         (TOWER, "1.28.0"),
         ('sonic.model = "campbell-csat3"\nvalves.active_high = false', "1.25.0"),
         ('sonic.model = "gill-windmaster-binary"\nvalves.vent_pin = 6', "1.28.0"),
+        ('sonic.model = "metek-usonic3-mp"\nfield.enable_pin = 9', "1.28.0"),
     ],
-    ids=["everything", "binary", "the vent opens late after a cut sentence"],
+    ids=["everything", "binary", "the vent opens late after a cut sentence", "a write cuts a sentence"],
 )
 def test_the_firmware_passes_at_the_pins_and_gets_its_clock_back_after_the_restart(text, version):
     with open_emulator(site(text), image=image_path(version)) as device:

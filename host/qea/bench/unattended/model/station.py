@@ -278,6 +278,8 @@ class _Model:
         written = at_rest.widened(timing.timer_s, timing.write_s + timing.late_s)
         if in_step:
             self._writing = written.widened(0, promises.RESYNC_PERIODS * self._period if timing.byte_s else 0)
+            if timing.byte_s:  # a UART that overruns meanwhile cuts a sentence, which leaves a fault of any kind
+                self._fault = None, 0
         if promise != "intervals" and not by_hand:
             self.enabled = self._enable_input
         self._silent = True

@@ -153,10 +153,10 @@ class _Phase:
             station, player.timing, self._seen.events, BoardFacts(board.serial, build, self._most_recorded_us(), by_id)
         )
         others += [Fault("lost_bench", script[-1].time, reason) for reason in lost_bench]
-        if self._on_sim and files != [file_name(first) for first in model.first_ids]:
-            reason = f"the records lie in {len(files)} files, and not in the {len(model.first_ids)} of the ring"
-            others.append(Fault("storage", script[-1].time, reason))
         if self._on_sim:
+            if files != [file_name(first) for first in model.first_ids]:
+                reason = f"the records lie in {len(files)} files, and not in the {len(model.first_ids)} of the ring"
+                others.append(Fault("storage", script[-1].time, reason))
             others += [Fault("valves", script[-1].time, reason) for reason in interrupt_faults(player.link, station)]
             others += part_faults(cast(SimDevice, link.device), station)
         if not (self._hold_shut or left.mixed):

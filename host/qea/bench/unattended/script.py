@@ -189,7 +189,7 @@ class _Script:
         self._blow(7)  # an R3 gives its output mode in every sixth sentence
         for sentence in self._cases.variants(lambda: self._count):
             if sentence.outcome != codes.GOOD:
-                self._time += self._step
+                self._time += self._step  # this is no skip, since the sentence already carries its count
             self._send(sentence, "a variant of the format")
             self._ask()
         limit = self._limit

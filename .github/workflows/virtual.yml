@@ -23,7 +23,7 @@ jobs:
     steps:
       - uses: actions/checkout@v6
         with:
-          fetch-depth: 0 # some tests run the first release beside today's code
+          fetch-depth: 0 # some tests run the earlier releases beside today's code
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"

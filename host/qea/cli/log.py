@@ -95,17 +95,21 @@ def run(args: argparse.Namespace) -> int:
         if args.save_station:
             _save_station(board, args.save_station)
         added = fetched.added
+        details = table(("", ""), [*status_rows(board, live), clock_row(found, left)], left=2)
         if not args.json:
-            rows = [*status_rows(board, live), clock_row(found, left)]
-            show(table(("", ""), rows, left=2), f"\n{counted(added, 'new record')} in {path}")
+            show(f"{counted(added, 'new record')} in {path}")
         if not is_meant:
             warn(field_board.NO_BOARD)
         if args.follow:
+            if not args.json:
+                show(details, "")
             live, advice, later = _follow(board, book, live, advice, args)
             added += later
         health, visit = _health(board, book, earlier[-1] if earlier else None, added, live, left.time)
         if not args.json:
             show(*visit_summary(health, visit))
+            if not args.follow:
+                show("", details)
     if args.json:
         identity = link.identity
         show_json(

@@ -12,7 +12,7 @@ from qea.report import audit as words
 from qea.report.data import json_text
 from qea.report.html import render_page
 from qea.report.junit import junit_text
-from qea.report.plots import BLUE, GREEN, GREY, ORANGE, RED, new_figure
+from qea.report.plots import BLUE, GREEN, GREY, RED, VALVE_COLOURS, new_figure
 
 _MOST_POINTS = 20_000
 _MOST_ROWS = 96
@@ -37,7 +37,7 @@ def _excerpt_plot(excerpt: Excerpt) -> Figure:
     figure, (wind, valves, error) = new_figure(rows=3, height=6, sharex=True)
     wind.plot(excerpt.time_s, excerpt.w, color=GREY, lw=0.7)
     wind.set(ylabel="w (m/s)")
-    for sign, colour in ((1, ORANGE), (-1, BLUE)):
+    for sign, colour in ((1, VALVE_COLOURS["up"]), (-1, VALVE_COLOURS["down"])):
         valves.fill_between(excerpt.time_s, sign * (excerpt.state == sign), step="post", color=colour, lw=0)
     valves.set(yticks=[-1, 0, 1], yticklabels=["down", "shut", "up"], ylabel="valves")
     error.axhspan(-1, 1, color=GREEN, alpha=0.12, lw=0)

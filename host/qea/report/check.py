@@ -40,7 +40,7 @@ def terminal(result: CheckResult) -> list[RenderableType]:
         parts.append(result.unattended.traceback)
     if remedy := advice(result):
         parts += ["", remedy]
-    parts += ["", table(["", ""], facts(result), left=2)]
+    parts += ["", table(["", ""], facts(result, listed_in="--json and the report"), left=2)]
     if rows := flux_rows(result):
         parts += ["", table(flux_header(result), rows), method_error(result)]
     if result.last_printed:
@@ -75,7 +75,7 @@ def advice(result: CheckResult) -> str:
     return ""
 
 
-def facts(result: CheckResult) -> list[tuple[str, str]]:
+def facts(result: CheckResult, *, listed_in: str = "") -> list[tuple[str, str]]:
     latency, count = result.latency_us, len(result.intervals)
     short = sum(not interval.complete for interval in result.intervals)
     intervals = counted(count, "interval") + (f" ({short} short)" if short else "")
@@ -93,7 +93,8 @@ def facts(result: CheckResult) -> list[tuple[str, str]]:
         rows.append(("round trip", spread_line(result.round_trip_us)))
     if result.link_recoveries:
         rows.append(("link", f"recovered {result.link_recoveries} times from lost or late frames"))
-    return rows + listed("disagreement", result.disagreements) + unattended.facts(result.unattended)
+    rows += listed("disagreement", result.disagreements)
+    return rows + unattended.facts(result.unattended, listed_in=listed_in)
 
 
 def printed_title(result: CheckResult) -> str:

@@ -13,11 +13,13 @@ from qea.bench.trace import Trace
 from qea.method import Floats
 from qea.report.check import scalar_title
 from qea.report.pins_plot import pins_figure
-from qea.report.plots import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
+from qea.report.plots import BLUE, GREY, PURPLE, RED, VALVE_COLOURS, label, new_figure
 
 EXCERPT_S = 8
 POINTS = 100  # of a cumulative flux, in each interval
 MOST_SCALARS = 6
+
+_REFERENCE, _BOARD = "#cccccc", PURPLE  # neither is a valve's colour
 
 
 @dataclass(frozen=True)
@@ -87,15 +89,15 @@ class CheckPlots:
         figure, (wind, valves) = new_figure(2, height=4.4, sharex=True)
         wind.get_gridspec().set_height_ratios([3, 1])  # type: ignore[union-attr]
         seconds = excerpt.seconds
-        wind.step(seconds, excerpt.reference, where="post", color=ORANGE, lw=3, label="w_q, reference")
-        wind.step(seconds, excerpt.board, where="post", color=BLUE, lw=1, label="w_q, board")
+        wind.step(seconds, excerpt.reference, where="post", color=_REFERENCE, lw=4, label="w_q, reference")
+        wind.step(seconds, excerpt.board, where="post", color=_BOARD, lw=1.5, label="w_q, board")
         wind.step(seconds, excerpt.w, where="post", color="black", lw=1.2, label="w")
         wind.hlines([-excerpt.threshold, excerpt.threshold], seconds[0], seconds[-1], GREY, ":", label="threshold")
         if excerpt.mismatch_s is not None:
             wind.axvline(excerpt.mismatch_s, color=RED, ls="--", label="first difference")
         wind.set_ylabel("m/s")
         figure.legend(loc="outside upper center", ncols=5, frameon=False)
-        for sign, colour in ((1, GREEN), (-1, RED)):
+        for sign, colour in ((1, VALVE_COLOURS["up"]), (-1, VALVE_COLOURS["down"])):
             valves.fill_between(seconds, np.where(excerpt.valve == sign, sign, 0), step="post", color=colour, lw=0)
         valves.set_yticks([-0.5, 0.5], ["down valve", "up valve"])
         valves.set(ylim=(-1.1, 1.1), xlabel=f"seconds into interval {excerpt.interval}")
@@ -123,8 +125,8 @@ class CheckPlots:
         for axes, (name, steps) in zip(panels, self._steps.items(), strict=True):
             rows = np.vstack(steps)
             time, (board, reference, eddy) = rows[:, 0] / seconds, rows[:, 1:].cumsum(axis=0).T
-            axes.plot(time, reference, color=ORANGE, lw=4, label="reference")
-            axes.plot(time, board, color=BLUE, lw=1.5, label="board")
+            axes.plot(time, reference, color=_REFERENCE, lw=4, label="reference")
+            axes.plot(time, board, color=_BOARD, lw=1.5, label="board")
             axes.plot(time, eddy, color="black", lw=1, ls="--", label="eddy covariance")
             axes.set_ylabel(label(scalar_title(result, name)[:30]) + " x m")
         panels[-1].set_xlabel(f"{unit} of recording")

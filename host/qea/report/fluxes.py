@@ -18,27 +18,25 @@ from qea.report.flux_table import heat_summary
 from qea.report.flux_table import unmatched_csv as unmatched_csv
 from qea.report.text import counted, number, table
 
-MAX_ROWS = 48  # of the latest fluxes, on the terminal
+MAX_ROWS = 12  # of the latest fluxes, on the terminal
 NUMBER_COLUMNS = 3  # the last ones of `latest_fluxes`
 
 _SOURCES = {"vent": "three reservoirs", "mean": "the mean concentration"}
 
 
 def flux_summary(result: Fluxes, station: str) -> list[RenderableType]:
-    """What the terminal shows."""
-    header, rows, total = latest_fluxes(result, MAX_ROWS)
-    parts: list[RenderableType] = [
-        f"{station}: {counted(len(result.intervals), 'interval')}, by {method(result)}",
-        "",
-        table(header, rows, left=len(header) - NUMBER_COLUMNS),
-    ]
-    if total > MAX_ROWS:
-        parts.append(f"(the last {MAX_ROWS} of {total})")
-    parts += ["", *findings(result)]
+    """What the terminal shows: the whole season first, then its latest fluxes, and last what was read."""
+    title = f"{station}: {counted(len(result.intervals), 'interval')}, by {method(result)}"
+    parts: list[RenderableType] = [title, *findings(result)]
+    if heat := heat_sentence(result):
+        parts.append(heat)
     if flags := flag_counts(result):
         parts += ["", table(["flag", "meaning", "intervals"], [(f, meaning, n) for f, _, meaning, n in flags], left=2)]
-    if heat := heat_sentence(result):
-        parts += ["", heat]
+    header, rows, total = latest_fluxes(result, MAX_ROWS)
+    parts.append("")
+    if total > MAX_ROWS:
+        parts.append(f"The last {MAX_ROWS} of {total:,} fluxes; --out and --json give them all.")
+    parts.append(table(header, rows, left=len(header) - NUMBER_COLUMNS))
     if result.columns:
         parts += ["", table(["column", "taken for"], result.columns.items(), left=2)]
     if result.passed_over:
@@ -89,7 +87,11 @@ def findings(result: Fluxes) -> list[str]:
         counts = ", ".join(f"{grades[grade]} {grade}" for grade in ("good", "doubtful", "bad"))
         sources = Counter(_SOURCES.get(f.alpha_source, "two reservoirs") for f in fluxes if math.isfinite(f.kinematic))
         ways = "".join(f"; {count} from {source}" for source, count in sources.most_common())
-        lines.append(f"{gas}, in {units.flux_unit or 'its own unit times m/s'}: {counts}{ways}")
+        line = f"{gas}, in {units.flux_unit or 'its own unit times m/s'}: {counts}{ways}."
+        good = [flux.value for flux in fluxes if flux.quality == "good" and math.isfinite(flux.value)]
+        if len(good) > 1:
+            line += f" The good ones have a median of {statistics.median(good):.4g}, and span {_span(good, '.4g')}."
+        lines.append(line)
     used = [each for each in result.intervals if any(math.isfinite(flux.value) for flux in each.flux.values())]
     if used := [each for each in used if math.isfinite(each.temperature_c)]:
         kpa, celsius = _span([each.pressure_kpa for each in used]), _span([each.temperature_c for each in used])

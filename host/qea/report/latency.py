@@ -82,8 +82,10 @@ def _share(share: float) -> str:
 
 
 def edge_line(edge: WorstEdge) -> str:
-    under = f", under the load {edge.load}" if edge.load else ""
-    return f"{edge.latency_us:.5g} us at {edge.time_s:,.3f} s{under}"
+    line = f"{edge.latency_us:.5g} us at {edge.time_s:,.3f} s"
+    if edge.load == "none":
+        return f"{line}, with no load"
+    return f"{line}, under the load {edge.load}" if edge.load else line
 
 
 def _comparison_line(comparison: Comparison, latency: Spread) -> str:

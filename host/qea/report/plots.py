@@ -17,6 +17,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#56b4e9",
     "#555555",
 )
+VALVE_COLOURS = {"up": ORANGE, "down": BLUE, "vent": GREEN}
 
 
 def new_figure(

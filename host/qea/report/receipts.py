@@ -56,7 +56,7 @@ def terminal(receipt: Receipt, dry_run: bool, *, probe: bool = False) -> list[Re
         rows += [
             ("build before", receipt.previous_build_id or "none"),
             ("check", f"{receipt.check.samples:,} samples are bit-exact, with the valves {valves}"),
-            *(unattended.facts(receipt.unattended) if receipt.unattended else ()),
+            *(unattended.facts(receipt.unattended, listed_in="the receipt") if receipt.unattended else ()),
         ]
     else:
         rows.append(("check", "none: the board was left alone; --force installs and checks it again"))

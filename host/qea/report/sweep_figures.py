@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from qea.method import Floats
-from qea.report.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, label, new_figure
+from qea.report.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, VALVE_COLOURS, label, new_figure
 from qea.study.recommendation import Recommendation
 from qea.study.sweep import Sweep
 
@@ -132,8 +132,8 @@ def _switching(result: Sweep, choice: Recommendation) -> Figure:
     up.legend(frameon=False, fontsize=8)
     shares, quantizer = result.bursts, result.station.quantizer
     counts = np.flatnonzero(np.max(list(shares.values()), axis=0) > 1e-4)
-    bursts.bar(counts - 0.2, shares["up"][counts], 0.4, color=ORANGE, label="up")
-    bursts.bar(counts + 0.2, shares["down"][counts], 0.4, color=BLUE, label="down")
+    for valve, shift in (("up", -0.2), ("down", 0.2)):
+        bursts.bar(counts + shift, shares[valve][counts], 0.4, color=VALVE_COLOURS[valve], label=valve)
     bursts.plot(counts, shares["binomial"][counts], "o:", color=GREY, markersize=4, label="binomial")
     bursts.locator_params(axis="x", integer=True)
     bursts.set(title=f"At {quantizer.threshold:g} and {quantizer.full_scale:g}", xlabel="openings in a second")

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from qea.fluxes.compute import Fluxes
 from qea.method import Floats
 from qea.report.flux_plot import days, show_dates
-from qea.report.plots import BLUE, GREEN, ORANGE, PURPLE, label, new_figure
+from qea.report.plots import PURPLE, VALVE_COLOURS, label, new_figure
 
 MAX_GASES = 4
 FEWEST_READINGS = 10
 
-_COLOURS = {"up": ORANGE, "down": BLUE, "vent": GREEN, "mean": PURPLE}
+_COLOURS = VALVE_COLOURS | {"mean": PURPLE}
 _UNUSED = "#a0a0a0"
 
 

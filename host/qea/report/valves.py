@@ -71,11 +71,11 @@ def write_valve_files(folder: Path, result: ValveResult) -> None:
 
 
 def _plot(result: ValveResult) -> "Figure":
-    from qea.report.plots import BLUE, ORANGE, new_figure
+    from qea.report.plots import VALVE_COLOURS, new_figure
 
     figure, panels = new_figure(rows=2, height=5)
-    for (name, mean), colour in zip(result.mean_responses.items(), (BLUE, ORANGE), strict=False):
-        times = result.valve_ms[name]
+    for name, mean in result.mean_responses.items():
+        times, colour = result.valve_ms[name], VALVE_COLOURS[name]
         for axes, shares, moved_ms in zip(panels, (mean.opening, mean.closing), (times.open, times.close), strict=True):
             axes.plot(mean.time_ms, shares, color=colour, label=name if axes is panels[0] else None)
             axes.axvline(moved_ms, color=colour, ls=":")

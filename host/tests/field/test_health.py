@@ -103,13 +103,15 @@ def test_the_page_shows_each_board_and_keeps_text_as_text(inspect, tmp_path):
     assert (tmp_path / "all.png").stat().st_size and (tmp_path / "out" / "result.json").exists()
 
 
-def test_a_visit_ends_with_the_time_since_the_one_before(qea, tmp_path, monkeypatch):
+def test_a_visit_gives_the_health_first_and_the_time_since_the_one_before(qea, tmp_path, monkeypatch):
     with mast(name="north", quantizer={"interval_s": 1}) as tower:
         monkeypatch.setattr(connecting, "connect", lambda args, station: nullcontext(tower.device))
         monkeypatch.setattr("qea.cli.log.Link", lambda device: nullcontext(tower.board.link))
         command = "log", "--device", "sim", "--out", tmp_path, "--keep-clock"
         tower.board.set_clock(NOON)
-        assert "Now, no sentence has come from the sonic" in qea(*command).out
+        out = qea(*command).out
+        assert out.startswith("0 new records") and "Now, no sentence has come from the sonic" in out
+        assert out.index("The flash will last") < out.index("\nboard ")
         tower.blow(gusts(45))
         assert re.search(r"0 of 2 intervals are sound.*\nThe flash will last \d+ \w+: ", qea(*command).out, re.DOTALL)
         tower.wait(3)

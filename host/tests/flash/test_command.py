@@ -51,6 +51,17 @@ def test_the_one_attached_board_is_flashed_and_then_left_alone(qea, plug):
     assert len(board.chip.writes()) == writes
 
 
+def test_what_only_sim_can_stage_is_counted_and_the_receipt_lists_it(qea, plug):
+    plug()
+    out = qea("flash", "old.toml", "--samples", 10).out
+    (receipt,) = receipts()
+    whole = receipt["unattended"]["not_checked"]
+    (staged,) = [line for line in whole if line not in out]
+    assert "jitter" in staged and "jitter" not in out
+    assert f"{len(staged.split(', '))} situations that only `qea check` on sim can stage, listed in the receipt" in out
+    assert "the pins of the valves: they were held" in whole
+
+
 def test_a_dry_run_writes_nothing_and_does_not_stop_the_firmware(qea, plug):
     sampling, other = plug(built().files), plug(THEIRS)
     outcome = qea("flash", "new.toml", "--all", "--dry-run", "--timeout", 5)

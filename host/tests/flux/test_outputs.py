@@ -11,7 +11,7 @@ from qea.logbook.csv_file import append_records
 from qea.report.flux_plot import flux_figure
 from qea.report.fluxnet import fluxnet_csv
 from qea.tables.zones import parse_zone
-from support.records import START, example, fluxes
+from support.records import START, example, fluxes, windy
 
 ROOT = Path(__file__).parents[3]
 EXAMPLE = ROOT / "fixtures" / "concentrations.csv"
@@ -45,6 +45,22 @@ def test_the_example_gives_every_file_with_the_same_numbers(flux, tmp_path):
     for gas, column in ("co2", "FC"), ("ch4", "FCH4"):
         assert [float(row["flux"]) for row in own if row["gas"] == gas] == fluxes(result, gas, "value")
         assert [float(row[column]) for row in network] == fluxes(result, gas, "value")
+
+
+def test_the_terminal_sums_a_season_up_before_it_shows_the_latest_rows(qea, tmp_path):
+    append_records(tmp_path / "records.csv", [windy(i, seeded=i == 1) for i in range(1, 41)])
+    lines = "".join(f"{i},{400 + 1 / i},400\n" for i in range(1, 41))
+    (tmp_path / "lab.csv").write_text("id,co2_up_ppm,co2_down_ppm\n" + lines)
+    words = "flux", tmp_path / "records.csv", tmp_path / "lab.csv"
+    out, (doubtful, *good) = qea(*words).out, fluxes(qea(*words, "--json"), "co2", "value")
+    assert doubtful > max(good)
+    assert out.splitlines()[1] == (
+        "co2, in umol m-2 s-1: 39 good, 1 doubtful, 0 bad; 40 from two reservoirs. "
+        f"The good ones have a median of {sorted(good)[19]:.4g}, and span {min(good):.4g} to {max(good):.4g}."
+    )
+    summary, _, latest = out.partition("The last 12 of 40 fluxes")
+    assert "Heat self-test" in summary and FLAGS["seeded"][1] in summary
+    assert [line.split()[2] for line in latest.splitlines() if line.startswith("2024")] == list(map(str, range(29, 41)))
 
 
 def test_the_terminal_shows_fluxes_units_and_what_the_flags_mean(qea, tmp_path):

@@ -2,7 +2,8 @@
 
 Each mutant is checked with stations that use the changed code, until one does not pass. The unchanged firmware must
 pass with all of them first. What passes on `sim`, or runs only on a chip, is checked on emulators, at a minute
-or two each. Every survivor needs a reason in mutants/survivors.toml.
+or two each. Every survivor needs a reason in mutants/survivors.toml. One that is listed there as unobservable counts
+on neither side, so the emulators are not spent on it.
 """
 
 import argparse
@@ -14,13 +15,13 @@ import sys
 import tempfile
 import tomllib
 import traceback
-from collections.abc import Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 from mutants.changes import Mutant, mutants
-from mutants.trials import DEFAULT, DeviceName, status_of, tower_modules, trials
+from mutants.trials import DEFAULT, Trial, status_of, tower_modules, trials
 
 from qea.resources import FIRMWARE
 
@@ -32,25 +33,27 @@ Reasons = Mapping[str, Mapping[str, str]]
 
 
 class Outcome(NamedTuple):
-    status: int
+    status: int = 0
     """The exit status of the first check that does not pass, or 0."""
     by_default: bool = False
     """Whether that check was plain `qea check`: the default station on `sim`."""
+    passed: int = 0
+    """How many of the mutant's trials it has passed."""
 
 
-def outcome_of(mutant: Mutant) -> Outcome:
+def outcome_of(mutant: Mutant, waiting: Sequence[Trial], passed: int) -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
         firmware = shutil.copytree(FIRMWARE, Path(folder, "firmware"))
         (firmware / mutant.module).write_text(mutant.source)
-        for trial in trials(mutant.module, mutant.name):
+        for count, trial in enumerate(waiting, passed):
             try:
                 status = status_of(trial, firmware)
             except Exception:  # that is no pass either, but it is a fault of the bench, and must be seen
                 traceback.print_exc()
                 status = 3
             if status:
-                return Outcome(status, trial == DEFAULT)
-    return Outcome(0)
+                return Outcome(status, trial == DEFAULT, count)
+    return Outcome(passed=passed + len(waiting))
 
 
 def sample(count: int, seed: int) -> list[Mutant]:
@@ -66,23 +69,30 @@ def key(mutant: Mutant) -> str:
     return f"{mutant.module}, {mutant.name}"
 
 
-def run(chosen: Sequence[Mutant], jobs: int | None, saved: Path | None) -> dict[str, Outcome]:
-    """By key. Those that are in the file `saved` are not run again, and each new one is added to it."""
+def run(
+    chosen: Sequence[Mutant], on_emulators: Callable[[Mutant], bool], jobs: int | None, saved: Path | None
+) -> dict[str, Outcome]:
+    """By key. The trials that are in the file `saved` are not run again, and each new outcome is added to it."""
     earlier = json.loads(saved.read_text()) if saved and saved.exists() else {}
-    outcomes = {name: Outcome(*values) for name, values in earlier.items()}
-    waiting = [each for each in chosen if key(each) not in outcomes]
+    outcomes = {key(each): Outcome(*earlier.get(key(each), ())) for each in chosen}
+    waiting = {}
+    for mutant in chosen:
+        status, _, passed = outcomes[key(mutant)]
+        left = trials(mutant.module, mutant.name)[passed:]
+        if not status and (left := [trial for trial in left if trial.device == "sim" or on_emulators(mutant)]):
+            waiting[mutant] = left, passed
     with ProcessPoolExecutor(jobs) as pool:
-        controls = sorted({trial for each in waiting for trial in trials(each.module, each.name)})
+        controls = sorted({trial for left, _ in waiting.values() for trial in left})
         for trial, status in zip(controls, pool.map(status_of, controls), strict=True):
             if status:
                 sys.exit(f"the unchanged firmware does not pass, so no mutant can be judged: {trial}")
-        for mutant, outcome in zip(waiting, pool.map(outcome_of, waiting), strict=True):
-            outcomes[key(mutant)] = outcome
-            print(
-                f"{len(outcomes)} of {len(chosen)}: exit {outcome.status}, {key(mutant)}", file=sys.stderr, flush=True
-            )
+        futures = {pool.submit(outcome_of, mutant, *rest): key(mutant) for mutant, rest in waiting.items()}
+        for count, future in enumerate(as_completed(futures), 1):
+            name = futures[future]
+            outcomes[name] = future.result()
+            print(f"{count} of {len(futures)}: exit {outcomes[name].status}, {name}", file=sys.stderr, flush=True)
             if saved:
-                saved.write_text(json.dumps(outcomes, indent=1))
+                saved.write_text(json.dumps(earlier | outcomes, indent=1))
     return outcomes
 
 
@@ -114,9 +124,7 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--seed", type=int, default=random.randrange(10**6), help="default: a fresh one")
     parser.add_argument("--jobs", type=int, default=None, help="default: one for each core")
-    parser.add_argument(
-        "--only", nargs="+", choices=get_args(DeviceName), help="run just the mutants that these devices try first"
-    )
+    parser.add_argument("--sim-only", action="store_true", help="leave the emulators for a later run with --save")
     parser.add_argument("--survivors", action="store_true", help="run just those that have a reason on file")
     parser.add_argument(
         "--save",
@@ -125,11 +133,14 @@ def main() -> int:
     )
     args = parser.parse_args()
     chosen = sample(args.count, args.seed)
-    chosen = [each for each in chosen if not args.only or trials(each.module, each.name)[0].device in args.only]
     reasons = tomllib.loads(SURVIVORS.read_text())
     if args.survivors:
         chosen = [each for each in chosen if any(key(each) in group for group in reasons.values())]
-    return int(not report(chosen, run(chosen, args.jobs, args.save), reasons))
+
+    def on_emulators(mutant: Mutant) -> bool:
+        return not args.sim_only and key(mutant) not in reasons["unobservable"]
+
+    return int(not report(chosen, run(chosen, on_emulators, args.jobs, args.save), reasons))
 
 
 if __name__ == "__main__":

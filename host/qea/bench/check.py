@@ -120,9 +120,17 @@ class CheckResult(Judged):
         return tuple(dict.fromkeys(interval.source for interval in self.intervals if interval.source))
 
     def with_unattended(self, phase: UnattendedResult) -> "CheckResult":
-        """This result and that phase's as one, which fails if either does."""
-        checks = {} if phase.verdict == "skipped" else {"unattended": phase.first_failure}
-        return replace(self, unattended=phase, checks={**self.checks, **checks})
+        """This result and that phase's as one, which fails if either does.
+
+        A station's settings may rightly open no valve in the whole recording. The phase then vouches for the timing.
+        """
+        checks = dict(self.checks)
+        if phase.verdict != "skipped":
+            checks["unattended"] = phase.first_failure
+        timing_holds = phase.verdict == "pass" and "timing" in phase.checks
+        if timing_holds and self.samples and not self.latency_us.count:
+            checks.pop("latency", None)
+        return replace(self, unattended=phase, checks=checks)
 
 
 def check(

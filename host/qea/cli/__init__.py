@@ -4,6 +4,7 @@ Each command is a module with `configure(parser)` and `run(args) -> exit status`
 """
 
 import argparse
+import atexit
 import gc
 import importlib
 import io
@@ -38,6 +39,7 @@ COMMANDS = {
     "completion": "print a script for shell completion",
 }
 INTERRUPTED = 130
+_OBJECTS_PER_COLLECTION = 10_000  # Python's own 700 has it search the samples of a long interval again and again
 
 
 class _Parser(argparse.ArgumentParser):
@@ -112,7 +114,9 @@ def _imports_kept_from_collection() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         gc.enable()
+        atexit.register(gc.freeze)  # the system takes the memory back far sooner than a last collection would
 
 
 def _fail(message: str, status: int, words: Sequence[str], traceback: str = "") -> int:

@@ -49,6 +49,7 @@ def _command(interpreter: Interpreter) -> list[str]:
         if not (program := shutil.which(name)):
             raise InputError(f"{OWN_PORT}={name}: no such program; name MicroPython's unix port, or unset it")
         return [os.path.abspath(program)]
-    if default_interpreter() != "unix":
+    launcher = importlib.util.find_spec("micropython_unix")
+    if not (launcher and launcher.origin):
         raise RigError(f"MicroPython's unix port has no wheel for this computer; use --device sim, or set {OWN_PORT}")
-    return [sys.executable, "-P", "-m", "micropython_unix"]
+    return [sys.executable, "-S", launcher.origin]  # without its site packages, Python starts a third sooner

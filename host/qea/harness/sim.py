@@ -136,9 +136,10 @@ class ScriptedSimHarness(SimHarness):
                 script.start(self.link, wholly=True, continued=bool(first))
             if isinstance(last, Fetch):
                 played[end - 1] = last.answered(self.link.request(*last.message()))
-            self.link.status()
+            progress(sent, total)  # the next part is prepared while the board plays this one
             began, sent = began + script.length_s, sent + _sentence_count(events[first:end])
-            progress(sent, total)
+        self.link.status()
+        progress(total, total)
         return [event for event in played if not isinstance(event, _Break)]
 
     def edges(self) -> list[Edge]:

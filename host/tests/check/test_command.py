@@ -175,3 +175,13 @@ def test_a_report_says_when_and_on_what_and_promises_nothing_of_a_short_run(qea,
     for text in (outcome.out, (tmp_path / "report.html").read_text(encoding="utf-8")):
         assert day in text and "TOA5_6843.ts_Above_2012_06_07_1245.dat.gz" in text
         assert "within 1%" not in text
+
+
+def test_settings_that_rightly_open_no_valve_in_the_recording_pass_only_with_the_unattended_test(qea, tmp_path):
+    path = tmp_path / "rea.toml"
+    path.write_text('quantizer = {diffusion = "none", threshold = 3.9, initial_sigma_w = 3}')
+    whole = qea("check", "--station", path, "--samples", 200, "--json").json
+    assert (whole["verdict"], whole["latency_us"]["count"]) == ("pass", 0)
+    assert "latency" not in whole["checks"] and whole["unattended"]["edges"] > 0
+    alone = qea("check", "--station", path, "--samples", 200, "--json", "--no-unattended").json
+    assert alone["failures"] == {"latency": "no valve moved, so no latency was measured"}

@@ -125,3 +125,10 @@ def test_an_interval_of_only_a_few_samples(spare_boards, rate_hz, interval_s):
     assert result.failures == {}
     assert ("whole_interval" in result.checks) == (interval_s == 10)
     assert any("under 10 samples" in line for line in result.not_checked) == (interval_s != 10)
+
+
+@pytest.mark.parametrize(("rate_hz", "delay_ms"), [(2, 0.5), (4, 8), (1, 0)])
+def test_triggered_runs_with_intervals_too_short_to_switch_between_their_ends(rate_hz, delay_ms):
+    field = f"field = {{delay_ms = {delay_ms}, enable_pin = 9, triggered = true}}"
+    result = run(f"sonic.rate_hz = {rate_hz}\nquantizer.interval_s = 1\n{field}")
+    assert "trigger" in result.checks and any("run across a boundary" in line for line in result.not_checked)

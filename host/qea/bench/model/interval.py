@@ -12,6 +12,9 @@ from qea.method import Floats, Parameters, Settings
 
 StepKind = Literal["sample", "neither", "rest", "stay", "wind"]
 
+_CAUSES = {0: "w_q is zero", 1: "w_q is an updraft", -1: "w_q is a downdraft"}
+_LEVELS = {each: {"up": each == 1, "down": each == -1, "vent": each == 0} for each in (1, 0, -1, None)}
+
 
 class ValveStep(NamedTuple):
     """A moment at which the valves follow a sample, stop collecting, come to rest, or must stay as they are."""
@@ -67,9 +70,10 @@ class RunningInterval:
         decided = zip(samples.valves(), np.isfinite(samples.w).tolist(), strict=True)
         for step in self.steps:
             if step.kind == "wind":
+                low, high = step.when
                 for later_s, (following, usable) in zip(step.later_s, decided, strict=False):
                     if following != decision:
-                        decision, when = following, step.when.widened(-later_s, later_s)
+                        decision, when = following, Span(low + later_s, high + later_s)
                         yield ValveStep("sample", when, step.promise, step.cause), decision, usable
                 continue
             usable = False
@@ -92,7 +96,7 @@ class RunningInterval:
         for step, decision, usable in self.decisions():
             promise, cause = step.promise, step.cause
             if usable:
-                promise, cause = "valves", f"w_q is {('zero', 'an updraft', 'a downdraft')[decision or 0]}"
+                promise, cause = "valves", _CAUSES[decision or 0]
             if blank and decision:
                 yield Move(step.when, {"up": True, "down": True, "vent": False}, "blank", f"{cause} in a blank")
                 continue
@@ -100,4 +104,4 @@ class RunningInterval:
                 decision = -decision
                 if usable:
                     promise, cause = "swap", cause + " and the channels are swapped"
-            yield Move(step.when, {"up": decision == 1, "down": decision == -1, "vent": decision == 0}, promise, cause)
+            yield Move(step.when, _LEVELS[decision], promise, cause)

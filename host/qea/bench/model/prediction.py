@@ -35,8 +35,7 @@ class BoardFacts:
     """By id. Only the values that depend on time are looked at."""
 
 
-@dataclass(frozen=True)
-class Move:
+class Move(NamedTuple):
     """Outputs take these levels. A valve's level is whether it is open."""
 
     when: Span

@@ -30,7 +30,8 @@ class IntervalSamples:
 
     def valves(self) -> list[int]:
         """Each sample's decision: 1, 0 or -1."""
-        return [int(valve) for valve in np.sign(self._quantized[0])]
+        decisions: list[int] = np.sign(self._quantized[0]).astype(int).tolist()
+        return decisions
 
     def following(self, least_samples: int) -> Parameters | None:
         """The next interval's parameters, or None if there are too few samples to give any."""

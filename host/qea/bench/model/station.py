@@ -222,6 +222,15 @@ class _Model:
             return time < written.low
         return self._record is not None and self._overdue(time) < self._record.lost
 
+    def _give_up_waiting(self, written: Span, ended: Span) -> None:
+        """No sentence has come since the record before. The board takes only the first few periods for lost."""
+        patience_s = figures.RESYNC_PERIODS * self._period
+        least = self._overdue(min(ended.low, written.low + patience_s))
+        most = self._overdue(min(ended.high, written.high + patience_s + 2 * self._period))
+        self._running.lost = round(Span(least, most).nearest(self._record.lost if self._record else None))
+        self._counted_to += self._running.lost * self._period
+        self._writing = None
+
     # The host.
 
     def _hold(self, event: Manual) -> None:
@@ -393,6 +402,8 @@ class _Model:
         unusable = len(samples.w) - fields["n"]
         if self._silent:  # the periods up to this moment belong to this record, and the later ones to the next
             ended, slack = self._clock.time_of(end_ms), self._timing.timer_s
+            if self._writing:
+                self._give_up_waiting(self._writing, Span(at_rest.low - 2 * slack, at_rest.high + slack))
             low, high = self._overdue(max(ended, at_rest.low) - 2 * slack), self._overdue(at_rest.high + slack)
             gaps = round(
                 Span(low, high).nearest(seen.missing + seen.rejected - unusable - interval.gaps if seen else None)

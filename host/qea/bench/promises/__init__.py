@@ -7,7 +7,7 @@ from qea.bench.unattended.promise import Promise
 from qea.harness.base import Ability
 
 # Scenes of one stage are played in this order, and reports list the promises in it.
-# The last trial on a spare board runs beside the others, so the longest must stay last.
+# The last one's trial on a spare board has a thread to itself, so the longest must stay last.
 _SAMPLING = (
     "runs",
     "valves",

@@ -66,8 +66,9 @@ def _begin_at_midnight(script: ScriptWriter) -> float:
 
 def _begin_by_trigger(script: ScriptWriter) -> float:
     """The run is as long as the station's interval. Returns when it is to end."""
-    script.events.append(SetClock(script.time, MIDNIGHT_MS))
-    script.play_wind(_LEAD_PERIODS)
+    interval_ms = 1000 * script.station.quantizer.interval_s
+    script.events.append(SetClock(script.time, MIDNIGHT_MS // interval_ms * interval_ms))
+    script.play_wind(_LEAST_PERIODS // 3)  # the input changes well before the idle interval would end
     script.enable(True)
     script.play_wind(script.periods(ENABLE_S) + 2)
     return script.time + min(script.station.quantizer.interval_s, script.station.longest_interval_s - 60)

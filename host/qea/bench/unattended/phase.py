@@ -14,7 +14,7 @@ from qea.bench.unattended.spares import SpareTrials, reason_of
 from qea.devices.link import Link, UnknownRequestError
 from qea.devices.listening import Listener
 from qea.errors import FirmwareError, RigError
-from qea.harness.base import MAX_LATENCY_US, Harness
+from qea.harness.base import MAX_LATENCY_US, Ability, Harness
 from qea.harness.choose import unattended_harness
 from qea.harness.events import Event, Interrupt, Start, Stop, powers_on
 from qea.logbook.board import FieldBoard
@@ -67,11 +67,10 @@ class _Phase:
 
     def run(self, progress: Progress) -> UnattendedResult:
         harness, station = self._harness, self._station
-        parts = self._write_script()
         # A real board may have a sonic, so it is kept from sampling while its state is compared. A board that is to
         # be restarted has none, and is left sampling, where more of its state can be compared.
         harness.link.begin(station.settings().parameters(0, 0), 2, station.sonic.rate_hz, hold_shut=True)
-        if len(parts) > 1:
+        if harness.can(Ability.RESTART):
             Listener(harness.link, station.sonic.rate_hz)  # its replies must end with the run
             harness.link.end()
         board = FieldBoard(harness.link)
@@ -82,7 +81,7 @@ class _Phase:
             harness.link.end()
             return skipped("this firmware is from before the unattended phase; build it from today's source")
         with SpareTrials(self._promises, run) as spares:
-            self._test(run, parts, found_at, progress)
+            self._test(run, self._write_script(), found_at, progress)
             self._take_outcomes(spares, progress)
 
         result = self._result(run)
@@ -149,11 +148,11 @@ class _Phase:
 
     def _take_outcomes(self, spares: SpareTrials, progress: Progress) -> None:
         """A fault that is known would show again in these trials, and under the wrong name."""
-        for promise, wait_for in spares.outcomes(progress):
+        for promise, outcome in spares.outcomes(progress):
             if self._faults:
                 self._note(promise, [NotChecked(_AFTER_A_FAULT)])
                 continue
-            findings, run, error = wait_for()
+            findings, run, error = outcome.result()
             self._note(promise, findings)
             if error:
                 self._traceback = getattr(error, "traceback", "")

@@ -1,11 +1,10 @@
 """The trials that each have a spare board."""
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from functools import partial
+from collections.abc import Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import NamedTuple, Self
 
-from qea.bench.unattended.promise import Fault, Judge, NotChecked, Promise, Scene, Stage
+from qea.bench.unattended.promise import Fault, Judge, NotChecked, Promise, Stage
 from qea.bench.unattended.run import Run
 from qea.bench.unattended.script import ScriptWriter
 from qea.devices.base import Device
@@ -29,35 +28,42 @@ def reason_of(error: QeaError, device: Device) -> str:
 
 
 class SpareTrials:
-    """The last one takes as long as all the rest of the phase, so it begins with the block and runs beside it."""
+    """They begin with the block, and run beside it. The last one takes as long as all the rest of the phase."""
 
     def __init__(self, promises: Sequence[Promise], main: Run) -> None:
-        self._promises, self._main, can = promises, main, main.harness.can
-        self._pool = ThreadPoolExecutor(1)
+        self._promises, self._main = promises, main
+        self._in_turn, self._longest = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._progress: Progress = silent
         self._abandoned = False
-        self._trials: list[tuple[Promise, Callable[[], Outcome]]] = []
-        for promise in promises:
-            self._trials += [(promise, partial(self._judge, judge)) for judge in promise.judges_at(Stage.SPARE, can)]
-            for part, scene in promise.scenes:
-                if part.stage == Stage.SPARE and can(part.needs):
-                    self._trials.append((promise, partial(self._play, scene)))
+        self._trials: list[tuple[Promise, Future[Outcome]]] = []
 
     def __enter__(self) -> Self:
-        if self._trials:
-            promise, longest = self._trials.pop()
-            self._trials.append((promise, self._pool.submit(longest).result))
+        main, can = self._main, self._main.harness.can
+        try:
+            *others, last = self._promises
+            for promise in (last, *others):
+                pool = self._longest if promise is last else self._in_turn
+                for judge in promise.judges_at(Stage.SPARE, can):
+                    self._trials.append((promise, pool.submit(self._judge, judge)))
+                for part, scene in promise.scenes:
+                    if part.stage == Stage.SPARE and can(part.needs):
+                        script = ScriptWriter(main.station, main.timing, main.hold_shut)
+                        scene(script)
+                        self._trials.append((promise, pool.submit(self._play, script, promise is last)))
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *error: object) -> None:
         self._abandoned = True
-        self._pool.shutdown()
+        for pool in (self._in_turn, self._longest):
+            pool.shutdown(cancel_futures=True)
 
-    def outcomes(self, progress: Progress) -> Iterator[tuple[Promise, Callable[[], Outcome]]]:
-        """In the order of the promises, each with the function that gives it. `progress` follows the last."""
-        yield from self._trials[:-1]
+    def outcomes(self, progress: Progress) -> list[tuple[Promise, Future[Outcome]]]:
+        """In the order of the promises. From now on, `progress` follows the longest."""
         self._progress = progress
-        yield from self._trials[-1:]
+        return sorted(self._trials, key=lambda trial: self._promises.index(trial[0]))
 
     def _judge(self, judge: Judge) -> Outcome:
         try:
@@ -65,14 +71,12 @@ class SpareTrials:
         except (FirmwareError, RigError) as error:
             return Outcome([Fault(0, reason_of(error, self._main.harness.device))], stopped_by=error)
 
-    def _play(self, scene: Scene) -> Outcome:
+    def _play(self, script: ScriptWriter, is_longest: bool) -> Outcome:
         main = self._main
-        script = ScriptWriter(main.station, main.timing, main.hold_shut)
-        scene(script)
         with main.harness.spare() as harness:
             run = Run(harness, main.hold_shut, main.serial, main.found)
             try:
-                self._fill_in(run, script)
+                self._fill_in(run, script, self._report if is_longest else silent)
             except (FirmwareError, RigError) as error:
                 time = max((edge.time for edge in harness.edges()), default=0)
                 return Outcome(
@@ -85,8 +89,8 @@ class SpareTrials:
         time, reason = min(faults, key=lambda fault: fault.time)
         return Outcome([Fault(time, script.on_occasion(time, reason))], run)
 
-    def _fill_in(self, run: Run, script: ScriptWriter) -> None:
-        run.play([*script.finished(), Event(script.time)], self._report)
+    def _fill_in(self, run: Run, script: ScriptWriter, progress: Progress) -> None:
+        run.play([*script.finished(), Event(script.time)], progress)
         if any(isinstance(event, Start) and event.is_test for event in run.events):
             run.harness.link.request(testrun.TEST, bytes([testrun.OPEN, 0]))  # for the test's records
         run.records = {record.id: record for record in run.board.records()}

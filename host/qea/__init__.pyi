@@ -18,7 +18,7 @@ from .flash.receipt import Receipt as Receipt
 from .fluxes.compute import FluxOptions as FluxOptions
 from .fluxes.compute import compute_fluxes as compute_fluxes
 from .fluxes.lab.arrangement import LabOptions as LabOptions
-from .fluxes.lab.concentrations import read_concentrations as read_concentrations
+from .fluxes.lab.inputs import read_concentrations as read_concentrations
 from .fluxes.tilt import fit_tilt as fit_tilt
 from .generator.firmware import build_firmware as build_firmware
 from .generator.output import write_build as write_build

@@ -46,6 +46,7 @@ MODULES = {f"{old}.{name}": f"{new}.{name}" for old, new, names in _REHOMED for 
     "field.samples": "fluxes.reservoirs",
     "field.stamps": "fluxes.lab.keys",
     "field.units": "fluxes.lab.gases",
+    "fluxes.lab.concentrations": "fluxes.lab.inputs",
     "recordings.arrow": "tables.arrow",
     "recordings.formats.arrow": "tables.arrow",
     "recordings.survey": "recordings.listing",

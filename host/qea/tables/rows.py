@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from qea.tables.cells import Cells, Ints
+from qea.tables.decimals import DecimalMarks
 from qea.tables.layout import Layout
 from qea.tables.lines import SPACES, Lines, split_cells
 from qea.tables.numbers import MISSING_WORDS
@@ -25,14 +26,12 @@ class ChunkReader(ABC):
     `types` gives the columns to read, by index. Arrow is not given lines with fewer than `min_cells` cells.
     """
 
-    def __init__(self, lines: Lines, layout: Layout, types: Mapping[int, ArrowType], min_cells: int) -> None:
-        self._lines, self._layout, self._types = lines, layout, types
+    def __init__(
+        self, lines: Lines, layout: Layout, types: Mapping[int, ArrowType], min_cells: int, decimals: DecimalMarks
+    ) -> None:
+        self._lines, self._layout, self._types, self._decimals = lines, layout, types, decimals
         self._min_width = max(min_cells, max(types) + 1)
         self._next_line = layout.body + 1
-
-    @abstractmethod
-    def _decimal_mark(self) -> str | None:
-        """The decimal mark of the numeric columns, or None if they do not all have the same."""
 
     @abstractmethod
     def _from_arrow(self, columns: Mapping[int, Any], chunk: bytes, line_numbers: Ints) -> Cells | None:
@@ -80,8 +79,8 @@ class ChunkReader(ABC):
 
         delimiter = self._layout.delimiter or "\t"
         width = len(split_cells(chunk[: chunk.find(b"\n")].decode("latin-1"), delimiter))
-        decimal = self._decimal_mark()
-        if decimal is None or not self._min_width <= width <= len(self._layout.names):
+        marks = {self._decimals[at] for at, alias in self._types.items() if alias == "float64"} or {"."}
+        if len(marks) > 1 or not self._min_width <= width <= len(self._layout.names):
             return None
         if delimiter == SPACES:
             chunk = _with_single_blanks(chunk)
@@ -93,7 +92,7 @@ class ChunkReader(ABC):
                 csv.ReadOptions(use_threads=False, column_names=names, block_size=len(chunk) + 1),
                 csv.ParseOptions(delimiter=delimiter),
                 csv.ConvertOptions(
-                    column_types=types, include_columns=list(types), null_values=_NULLS, decimal_point=decimal
+                    column_types=types, include_columns=list(types), null_values=_NULLS, decimal_point=marks.pop()
                 ),
                 memory_pool=pa.system_memory_pool(),  # the default pool reserves address space by the gigabyte
             )

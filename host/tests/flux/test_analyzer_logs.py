@@ -152,8 +152,9 @@ def test_the_flush_is_chosen_from_the_data(read, tau, delay, noise):
     assert flagged(table) == set()
 
 
-def test_the_trace_marks_what_was_used(read):
-    trace = read(plain(readings()), flush=60).trace
+@pytest.mark.parametrize("options", [{}, {"schedule": parse_schedule("up=0-300,down=300-600,vent=600-900")}])
+def test_the_trace_marks_what_was_used(read, options):
+    trace = read(plain(readings()), flush=60, **options).trace
     used = [(time - START - HALF_HOUR).seconds for time, it in zip(trace.times, trace.used, strict=True) if it]
     assert used[:360] == [*range(60, 300, 2), *range(360, 600, 2), *range(660, 900, 2)]
     assert (trace.ports[0], trace.ports[500], trace.values["co2"][0]) == ("up", "", 402.75)
@@ -161,6 +162,12 @@ def test_the_trace_marks_what_was_used(read):
 
 def test_a_flush_that_is_too_short_leaves_stays_unsettled(read):
     assert (1, "up", "unsettled") in flagged(read(plain(readings(tau=20, noise=0.05)), flush=10))
+
+
+def test_a_gap_within_a_window_of_a_schedule_makes_no_short_stay(read):
+    rows = readings()
+    table = read(plain(rows[:50] + rows[90:]), ports={}, schedule=parse_schedule("up=0-300,down=300-600"), flush=0)
+    assert (values(table), flagged(table)) == (approx([402.75] * 3), set())
 
 
 def test_a_stay_that_is_cut_short(read):

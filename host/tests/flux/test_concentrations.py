@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from qea.fluxes.lab.arrangement import LabOptions
-from qea.fluxes.lab.concentrations import read_concentrations
 from qea.fluxes.lab.gases import parse_unit
+from qea.fluxes.lab.inputs import read_concentrations
 from support.records import fluxes
 
 F = 22 / 9
@@ -224,6 +224,23 @@ def test_a_warning_where_moisture_matters_and_nothing_says(flux, water, words, w
 )
 def test_an_unnamed_gas_stays_beside_named_ones(read, text):
     assert found(read(text, gas="co2"))["co2", "down"] == 398
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,reservoir,conc,h2o,co2_sd\n1,up,402,13,0.2\n1,down,398,12,0.2\n",
+        "id,gas,up,down,co2_sd\n1,CO2,402,398,0.2\n1,H2O,13,12,0.2\n",
+    ],
+)
+def test_a_precision_finds_a_gas_that_no_heading_names(read, text):
+    readings = [it for row in read(text, gas="co2").rows for it in row.readings]
+    assert {(it.gas, it.precision) for it in readings} == {("co2", 0.2), ("h2o", None)}
+
+
+def test_a_column_is_listed_with_the_gases_and_units_that_its_cells_name(read):
+    table = read("id,gas,up,down,unit\n1,CO2,402,398,ppm\n1,CH4,1950,1940,ppb\n")
+    assert table.columns["up"] == "co2 up in ppm; ch4 up in ppb"
 
 
 def test_dried_air_and_reference_temperatures_are_no_faults(read):

@@ -6,7 +6,7 @@ import pytest
 
 from qea.fluxes.compute import compute_fluxes
 from qea.fluxes.flags import FLAGS
-from qea.fluxes.lab.concentrations import read_concentrations
+from qea.fluxes.lab.inputs import read_concentrations
 from qea.logbook.csv_file import append_records
 from qea.report.flux_plot import flux_figure
 from qea.report.fluxnet import fluxnet_csv

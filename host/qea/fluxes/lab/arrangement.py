@@ -8,16 +8,7 @@ from functools import cached_property
 from typing import Literal
 
 from qea.errors import InputError
-from qea.fluxes.lab.columns import (
-    best_forms,
-    gases_suggested,
-    has_numbers,
-    is_main_isotopologue,
-    is_other_quantity,
-    plain_names,
-    renamed,
-)
-from qea.fluxes.lab.gases import parse_unit
+from qea.fluxes.lab.columns import best_forms, gases_suggested, has_numbers, is_other_quantity, with_plain_names
 from qea.fluxes.lab.headings import Heading, Side, read_heading, side_of
 from qea.fluxes.lab.logs.ports import Window
 from qea.tables.concentrations import MOLAR_MASS
@@ -105,12 +96,12 @@ def find_arrangement(
     if paired:
         used = [c for c in values if c.side and (c.gas in paired or c.gas in MOLAR_MASS)]
         if paired - {""}:  # beside named gases, a bare "flask up" or "sample up" is a label
-            used = [c for c in used if c.gas or parse_unit(c.unit, "") or _is_unnamed_gas(c, rows)]
+            used = [c for c in used if c.gas or c.measure or may_be_unnamed_gas(c, rows)]
     elif (side := _side_column(header, rows)) is not None:
         values = [replace(c, side=None) for c in values if c.index != side.index]
         used = [c for c in values if is_gas(c, options, rows)]
         bare = [c for c in values if not c.gas and has_numbers(rows, c.index)]
-        used += [c for c in bare if not c.unit and _is_unnamed_gas(c, rows) and (options.gas or not used)]
+        used += [c for c in bare if not c.unit and may_be_unnamed_gas(c, rows) and (options.gas or not used)]
         used = used or [c for c in bare if c.unit]
         others.append(side)
     else:
@@ -120,23 +111,24 @@ def find_arrangement(
             f"{source}: expected columns such as co2_up and co2_down, or a column that says up or down beside one "
             f"such as co2; found {', '.join(map(repr, header[:12]))}"
         )
-    names = plain_names(used, options.units)
-    return Arrangement(renamed(others, names) + best_forms(renamed(used, names), options.basis))
+    columns = with_plain_names(others + used, options.units)
+    return Arrangement(columns[: len(others)] + best_forms(columns[len(others) :], options.basis))
 
 
-def _is_unnamed_gas(column: Heading, rows: Sequence[Sequence[str]]) -> bool:
+def may_be_unnamed_gas(column: Heading, rows: Sequence[Sequence[str]]) -> bool:
     return not _LABEL.search(column.heading) and has_numbers(rows, column.index)
 
 
-def checked_unit(gas: str, stated: str, where: str, options: LabOptions) -> str:
-    """As `LabOptions.unit_of`, but a unit that is not known is refused. `where` says where it is stated."""
-    unit = options.unit_of(gas, stated)
-    if unit and parse_unit(unit, gas) is None:
+def as_told(column: Heading, where: str, options: LabOptions) -> Heading:
+    """A gas's column with what the options say of it. A unit that is not known is refused, naming `where`."""
+    gas, wet = column.gas, options.basis if column.wet is None else column.wet
+    told = replace(column, unit=options.unit_of(gas, column.unit), wet=wet)
+    if told.unit and told.measure is None:
         raise InputError(
-            f"{'--unit' if options.unit_of(gas) else where}: {unit!r} is no known unit for {gas}; "
+            f"{'--unit' if options.unit_of(gas) else where}: {told.unit!r} is no known unit for {gas}; "
             f"give --unit {gas}= with one such as ppm, nmol/mol or mg/m3"
         )
-    return unit
+    return told
 
 
 def is_gas(column: Heading, options: LabOptions, rows: Sequence[Sequence[str]] = ()) -> bool:
@@ -145,11 +137,11 @@ def is_gas(column: Heading, options: LabOptions, rows: Sequence[Sequence[str]] =
         return True
     if is_other_quantity(column):
         return False
-    if parse_unit(column.unit, column.gas):
+    if column.measure:
         return True
     if column.gas == "no":  # "No." counts the rows, in whole numbers
         return column.heading.strip() == "NO" or any(re.search(r"[.,]\d*[1-9]", row[column.index]) for row in rows)
-    if column.gas in MOLAR_MASS or (column.species and (column.wet is not None or is_main_isotopologue(column))):
+    if column.gas in MOLAR_MASS or (column.species and (column.wet is not None or column.is_main_isotopologue)):
         return True
     return "" in options.units and not column.unit and bool(gases_suggested(column.gas))
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from qea.errors import InputError
-from qea.fluxes.lab.gases import Unit, parse_unit
+from qea.fluxes.lab.gases import Unit, conversion, parse_unit
 from qea.tables.concentrations import UNIT, folded
 from qea.tables.dates import DateOrder, open_dates, parse_datetime, proven_order
 from qea.tables.numbers import FILL_VALUES, SMALL_FILL_VALUES, parse_number
@@ -87,6 +87,4 @@ def precision_factor(gas: str, own: Unit | None, spelled: str, value: float, def
         return abs(value) / 100
     if own is None:
         raise InputError(f"the precision of {gas} has a unit but {gas} has none; give --unit")
-    if unit.kind != own.kind:
-        raise InputError(f"{gas} is in {own.name} and its precision in {unit.name}; use one of them")
-    return unit.factor / own.factor
+    return conversion(f"{gas} or its precision", unit, own)

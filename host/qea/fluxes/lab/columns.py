@@ -2,10 +2,10 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from qea.fluxes.lab.gases import gas_name, parse_unit, species_in
+from qea.fluxes.lab.gases import gas_name, species_in
 from qea.fluxes.lab.headings import Heading, read_heading, unglued
 from qea.tables.concentrations import MOLAR_MASS, UNIT, folded
 from qea.tables.numbers import parse_number
@@ -30,17 +30,13 @@ def is_other_quantity(column: Heading) -> bool:
 
     Only a known gas can make up whole percents of the air, or kilograms or moles in a cubic metre.
     """
-    if unit := parse_unit(column.unit, column.gas):
+    if unit := column.measure:
         is_bulk = unit.name in ("kg/m3", "mol/m3") or (unit.name == "%" and bool(column.gas))
         return (is_bulk and not column.species) or bool(_RATE.search(folded(column.heading)))
     spelled = column.unit or column.gas.rpartition("_")[2]
     if not column.unit and len(spelled) == 1 and spelled != "s":  # more often a label, as in co2_a
         return False
     return known_unit(spelled) not in ("", CONCENTRATION) or bool(_AMOUNT.fullmatch(spelled))
-
-
-def is_main_isotopologue(column: Heading) -> bool:
-    return bool(re.search(r"(?<!\d)12c[oh]", folded(column.heading)))
 
 
 def gases_suggested(name: str) -> set[str]:
@@ -50,22 +46,15 @@ def gases_suggested(name: str) -> set[str]:
     return species_in(name) - {"no", "co", "cos"}
 
 
-def plain_names(columns: Sequence[Heading], named: Collection[str]) -> dict[str, str]:
-    """From a name such as a1_co2 to its gas, if no other name of that gas is as short, and the user has not used it."""
-    by_species = defaultdict(set)
-    for column in columns:
-        if column.species and (column.gas == column.species or column.gas not in named):
-            by_species[column.species].add(column.gas)
-    found = {}
-    for species, names in by_species.items():
-        first, *others = sorted(names, key=lambda name: name.count("_"))
-        if species not in names and all(other.count("_") > first.count("_") for other in others):
-            found[first] = species
-    return found
-
-
-def renamed(columns: Sequence[Heading], names: Mapping[str, str]) -> list[Heading]:
-    return [replace(column, gas=names.get(column.gas, column.gas)) for column in columns]
+def with_plain_names(columns: Sequence[Heading], named: Collection[str]) -> list[Heading]:
+    """A name such as a1_co2 becomes its gas, if no other name of that gas is as short, and the user has not used it."""
+    values = [c for c in columns if c.role == "value" and c.species and (c.gas == c.species or c.gas not in named)]
+    plain = {}
+    for species in {column.species for column in values} - {column.gas for column in values}:
+        first, *others = sorted({c.gas for c in values if c.species == species}, key=lambda name: name.count("_"))
+        if all(other.count("_") > first.count("_") for other in others):
+            plain[first] = species
+    return [replace(column, gas=plain.get(column.gas, column.gas)) for column in columns]
 
 
 def best_forms(columns: Sequence[Heading], basis: bool | None) -> list[Heading]:
@@ -91,12 +80,11 @@ def best_forms(columns: Sequence[Heading], basis: bool | None) -> list[Heading]:
 
 
 def _is_density(column: Heading) -> bool:
-    unit = parse_unit(column.unit, column.gas)
-    return unit is not None and unit.kind != "fraction"
+    return column.measure is not None and column.measure.kind != "fraction"
 
 
 def _rank(column: Heading) -> tuple[bool, int, bool]:
-    return _is_density(column), [False, None, True].index(column.wet), not parse_unit(column.unit, column.gas)
+    return _is_density(column), [False, None, True].index(column.wet), not column.measure
 
 
 def column_warnings(header: Sequence[str], rows: _Rows, used: Sequence[Heading], is_dry: bool) -> list[str]:
@@ -105,7 +93,7 @@ def column_warnings(header: Sequence[str], rows: _Rows, used: Sequence[Heading],
     lines = [
         f"{column.heading!r} is taken for {column.gas}, though it lacks the 1.1% that has carbon-13"
         for column in used
-        if is_main_isotopologue(column)
+        if column.is_main_isotopologue
     ]
     lines += [
         f"several columns may be {species}, so each keeps its own name; head the right one {species.upper()}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
+from qea.errors import InputError
 from qea.tables.concentrations import MOLAR_MASS, UNIT, folded
 
 Measure = Literal["fraction", "mass fraction", "moles", "mass"]
@@ -80,6 +81,13 @@ def parse_unit(text: str, gas: str) -> Unit | None:
     if amount == "l" or per not in ("m3", "l"):
         return None
     return Unit(name, "moles" if amount == "mol" else "mass", factor * (1000 if per == "l" else 1))
+
+
+def conversion(what: str, unit: Unit | None, wanted: Unit | None) -> float:
+    """The factor from one unit to another, or 1 if either is not known. `what` starts the message about a misfit."""
+    if unit and wanted and unit.kind != wanted.kind:
+        raise InputError(f"{what} is given in both {wanted.name} and {unit.name}; use one of them")
+    return unit.factor / wanted.factor if unit and wanted else 1.0
 
 
 @lru_cache(maxsize=1024)

@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
-from qea.fluxes.lab.gases import gas_name, species_in
+from qea.fluxes.lab.gases import Unit, gas_name, parse_unit, species_in
 from qea.tables.concentrations import MOLAR_MASS, UNIT, folded
 
 Side = Literal["up", "down", "vent", "mean"]
@@ -85,11 +85,20 @@ class Heading:
     wet: bool | None = None
     """None if the heading says neither wet nor dry."""
 
+    @cached_property
+    def measure(self) -> Unit | None:
+        """Its unit, if that is one of concentration."""
+        return parse_unit(self.unit, self.gas)
+
     @property
     def species(self) -> str:
         """The one known gas that its name mentions, such as co2 in a1_co2, or else nothing."""
         mentioned = species_in(self.gas)
         return mentioned.pop() if len(mentioned) == 1 else ""
+
+    @property
+    def is_main_isotopologue(self) -> bool:
+        return bool(re.search(r"(?<!\d)12c[oh]", folded(self.heading)))
 
 
 @lru_cache(maxsize=1024)

@@ -6,22 +6,22 @@ the records.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from qea.errors import InputError, warn
 from qea.fluxes.lab.analysis import Concentrations
 from qea.fluxes.lab.arrangement import LabOptions
 from qea.fluxes.lab.files import LabFile, lab_files
-from qea.fluxes.lab.gases import Unit
 from qea.fluxes.lab.logs.head import read_head
 from qea.fluxes.lab.logs.reservoirs import read_logs
 from qea.fluxes.lab.logs.series import Log, as_log, is_log
 from qea.fluxes.lab.logs.stays import Intervals
 from qea.fluxes.lab.other_air import with_other_air_flagged
-from qea.fluxes.lab.table import check_named_gases, read_lab_table
+from qea.fluxes.lab.table import read_lab_table
 from qea.logbook.record import Record
 from qea.tables.cells import NotARecording
 
@@ -38,6 +38,18 @@ def read_analyses(
     if not records:
         raise InputError("there are no records; `qea log` fetches them from the board")
     return read_files(paths, records, options or LabOptions())
+
+
+def read_concentrations(path: Path | str, options: LabOptions | None = None) -> Concentrations:
+    """The tables and analyzers' logs in a file, a folder or a glob, as `qea flux` reads them.
+
+    A log is cut at the ends of the records' intervals, so it has no rows until `for_records` or `compute_fluxes` is
+    given those. A cell that cannot be read is reported, and costs only its own flux.
+    """
+    options = options or LabOptions()
+    if holds_logs([path], options):
+        return Concentrations(str(path), {}, (), cut_at=partial(read_analyses, [path], options=options))
+    return read_files([path], (), options)
 
 
 def holds_logs(paths: Sequence[Path | str], options: LabOptions) -> bool:
@@ -76,6 +88,15 @@ def read_files(paths: Sequence[Path | str], records: Sequence[Record], options: 
     return replace(table, notes=(*table.notes, *(f"passed over {reason}" for reason in refused)))
 
 
+def check_named_gases(table: Concentrations, options: LabOptions) -> None:
+    """The gases that the options name must be there."""
+    for option, given in ("--unit", options.units), ("--precision", options.precisions):
+        if unknown := sorted(set(given) - {"", *table.units}):
+            raise InputError(f"{option}: {table.source} has no {unknown[0]}, only {', '.join(table.units)}")
+    if "" in options.precisions and len(table.units) > 1:
+        raise InputError(f"--precision: name the gas, as in {next(iter(table.units))}={options.precisions['']}")
+
+
 def _sorted_out(files: Sequence[LabFile], options: LabOptions) -> tuple[list[list[Log]], list[LabFile]]:
     """Each analyzer's logs, and the other files. One that is too short to tell is a log if it has a log's columns."""
     candidates: list[Log] = []
@@ -104,7 +125,7 @@ def _merged(parts: Sequence[Concentrations]) -> Concentrations:
     units = {gas: first[gas].units[gas] for part in parts for gas in part.units}
     rows = []
     for part in parts:
-        factors = {gas: _factor(gas, part, first[gas], units) for gas in part.units}
+        factors = {gas: _factor(gas, part, first[gas]) for gas in part.units}
         for row in part.rows:
             readings = tuple(
                 replace(it, value=it.value * factors[it.gas], precision=it.precision and it.precision * factors[it.gas])
@@ -124,8 +145,8 @@ def _merged(parts: Sequence[Concentrations]) -> Concentrations:
     )
 
 
-def _factor(gas: str, part: Concentrations, first: Concentrations, units: Mapping[str, Unit | None]) -> float:
-    own, wanted = part.units[gas], units[gas]
+def _factor(gas: str, part: Concentrations, first: Concentrations) -> float:
+    own, wanted = part.units[gas], first.units[gas]
     if (gas in part.wet) != (gas in first.wet):
         raise InputError(f"{gas} is of moist air in only one of {first.source} and {part.source}; read them apart")
     if (own and own.kind) != (wanted and wanted.kind):

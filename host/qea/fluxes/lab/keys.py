@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from qea.errors import InputError, warn
@@ -19,9 +19,10 @@ _DATE = re.compile(r"(?i)\d[-/.]\d+[-/.]\d|[a-z]{3}.*\d{4}|\d[- ][a-z]{3}|^\d{8}
 _ROWS_TO_JUDGE = 1000  # of a long column that has no blanks
 
 _Rows = Sequence[Sequence[str]]
+_Stamps = dict[Stamp, list[Heading]]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Key:
     """What names a row's interval, with times in UTC, or the reason why it cannot be read."""
 
@@ -44,19 +45,22 @@ def read_keys(source: str, layout: Arrangement, rows: _Rows, options: LabOptions
         wanted = {"id": "an interval id", "time": "a date and a time of day"}
         what = f"{wanted[options.join]}, which --join asks for" if options.join else ", or ".join(wanted.values())
         raise InputError(f"{source}: no column holds {what}; head one 'id', 'start' or 'end'")
-    keys = [_id_key(row[ids.index]) if ids else Key() for row in rows]
+    keys = [_id_key(row[ids.index] if ids else "") for row in rows]
     naive = False
     for stamp, columns in stamps.items():
         texts = [" ".join(row[column.index] for column in columns) if row[columns[-1].index] else "" for row in rows]
-        for index, (text, time) in enumerate(zip(texts, parse_times(source, texts, options.date_order), strict=True)):
+        for key, text, time in zip(keys, texts, parse_times(source, texts, options.date_order), strict=True):
             try:
                 if time is not None:
                     naive |= time.tzinfo is None and not any(column.unit for column in columns)
-                    keys[index] = _with_time(keys[index], stamp, _placed(source, time, columns, options), columns)
+                    time = _placed(source, time, columns, options)
+                    if key.start and time <= key.start and len(columns) > 1:  # one date, then 23:30 and 00:00
+                        time += timedelta(days=1)
+                    setattr(key, "analyzed" if stamp == "analysis" else stamp, time)
                 elif text:
-                    raise ValueError(f"cannot read the time {text!r}")
+                    key.problem = f"cannot read the time {text!r}"
             except (ValueError, OverflowError) as error:
-                keys[index] = Key(problem=str(error))
+                key.problem = str(error)
     if naive and options.zone is None and not (options.site_zone and any(map(_is_fluxnet, layout.columns))):
         warn(f"{source}: its times name no zone and are taken as UTC, the board's time; --timezone says otherwise")
     return keys
@@ -69,33 +73,17 @@ def key_columns(layout: Arrangement, rows: _Rows, options: LabOptions) -> dict[i
     return found | ({ids.index: "record id"} if ids else {})
 
 
-def _columns(
-    layout: Arrangement, rows: _Rows, options: LabOptions
-) -> tuple[Heading | None, dict[Stamp, list[Heading]]]:
-    ids = next((column for column in layout.all("id") if _mostly(_ID.fullmatch, rows, column)), None)
-    if options.join == "time":
-        ids = None
-    return ids, {} if options.join == "id" else _stamp_columns(layout, rows, options, ids)
-
-
 def _id_key(text: str) -> Key:
-    found = _ID.fullmatch(text)
-    if found:
+    if found := _ID.fullmatch(text):
         return Key(int(found[1]))
     return Key(problem=f"cannot read the id {text!r}") if text else Key()
 
 
-def _with_time(key: Key, stamp: Stamp, time: datetime, columns: Sequence[Heading]) -> Key:
-    if stamp != "end":
-        return replace(key, start=time) if stamp == "start" else replace(key, analyzed=time)
-    overnight = len(columns) > 1 and key.start is not None and time <= key.start  # one date, then 23:30 and 00:00
-    return replace(key, end=time + timedelta(days=1) if overnight else time)
-
-
-def _stamp_columns(
-    layout: Arrangement, rows: _Rows, options: LabOptions, ids: Heading | None
-) -> dict[Stamp, list[Heading]]:
-    """For each kind of time that is used: its one column, or those of its date and its time of day."""
+def _columns(layout: Arrangement, rows: _Rows, options: LabOptions) -> tuple[Heading | None, _Stamps]:
+    """The column of ids, and for each kind of time that is used its one column, or its date's and its time of day's."""
+    ids = next((c for c in layout.all("id") if options.join != "time" and _mostly(_ID.fullmatch, rows, c)), None)
+    if options.join == "id":
+        return ids, {}
     plain = [column for column in layout.all("time", "id") if column != ids]
 
     def find(candidates: list[Heading]) -> list[Heading]:
@@ -109,12 +97,12 @@ def _stamp_columns(
     days = [c for c in plain if _mostly(_DATE.search, rows, c)]
     start, end, general, analyzed = map(find, (layout.all("start"), layout.all("end"), plain, layout.all("analyzed")))
     if start and end:
-        return {"start": start, "end": end}
+        return ids, {"start": start, "end": end}
     if start or end:
-        return {options.stamp or ("start" if start else "end"): start or end}
+        return ids, {options.stamp or ("start" if start else "end"): start or end}
     if general:
-        return {options.stamp or "start": general}
-    return {options.stamp or "analysis": analyzed} if analyzed and ids is None else {}  # a flask may wait for days
+        return ids, {options.stamp or "start": general}
+    return ids, {options.stamp or "analysis": analyzed} if analyzed and not ids else {}  # a flask may wait for days
 
 
 def _mostly(test: Callable[[str], object], rows: _Rows, column: Heading) -> bool:

@@ -20,9 +20,6 @@ from qea.fluxes.lab.gases import Unit
 from qea.tables.concentrations import MOLAR_MASS
 from qea.tables.numbers import FILL_VALUES, SMALL_FILL_VALUES
 
-Form = tuple[str, Unit | None, bool | None]
-"""A gas, its unit, and whether it is said to be of moist air."""
-
 # Mole fractions that outdoor air can have. Each range is under a thousandfold, so ppm taken for ppb falls outside it.
 _RANGES = {"co2": (5e-5, 2e-2), "ch4": (5e-7, 4e-4), "n2o": (1e-7, 5e-5), "h2o": (-1e-3, 0.12)}
 _AIR_MOL_M3 = 41.0
@@ -32,13 +29,15 @@ _DILUTION = 0.01  # of the flux
 
 
 @lru_cache(maxsize=256)
-def _limits(gas: str, unit: Unit | None) -> tuple[float, float]:
-    """In `unit`. Noise takes a trace gas below zero, so only the abundant ones have a lower limit."""
-    if unit is None or gas not in _RANGES:
+def _limits(gas: str, unit: Unit | None) -> tuple[float, float, list[float]]:
+    """The least and the most in `unit`, and the codes between them that stand for a missing value."""
+    if unit and gas in _RANGES:
+        low, high = (limit * _pure(gas, unit) for limit in _RANGES[gas])
+    else:  # noise takes a trace gas below zero, so only the abundant ones have a lower limit
         low = math.ulp(0.0) if gas in _RANGES and gas != "h2o" else -1e30
-        return low, 1 / unit.factor if unit and unit.kind == "fraction" else 1e30
-    low, high = (limit * _pure(gas, unit) for limit in _RANGES[gas])
-    return low, high
+        high = 1 / unit.factor if unit and unit.kind == "fraction" else 1e30
+    codes = _FILLS if gas == "h2o" else _FILLS + _NINES  # 9999 ppm of water is ordinary
+    return low, high, [code for code in codes if low <= code <= high]
 
 
 def _pure(gas: str, unit: Unit) -> float:
@@ -49,39 +48,22 @@ def _pure(gas: str, unit: Unit) -> float:
 
 
 def is_possible(value: float, gas: str, unit: Unit | None) -> bool:
-    low, high = _limits(gas, unit)
-    return low <= value <= high and value not in _codes(gas)
+    low, high, codes = _limits(gas, unit)
+    return low <= value <= high and value not in codes
 
 
 def are_possible(values: NDArray[np.float64], gas: str, unit: Unit | None) -> NDArray[np.bool_]:
-    low, high = _limits(gas, unit)
-    codes = [code for code in _codes(gas) if low <= code <= high]
+    low, high, codes = _limits(gas, unit)
     return (values >= low) & (values <= high) & ~np.isin(values, codes)
-
-
-@lru_cache(maxsize=256)
-def _codes(gas: str) -> tuple[float, ...]:
-    """What stands for a missing value. 9999 ppm of water is ordinary."""
-    return _FILLS if gas == "h2o" else _FILLS + _NINES
 
 
 def why_impossible(value: float, gas: str, unit: Unit | None) -> str:
     if value <= 0 or value in _NINES or unit is None:
         return f"{value:g} is no possible concentration of {gas}, and is taken as missing"
-    low, high = _limits(gas, unit)
+    low, high, _ = _limits(gas, unit)
     return (
         f"{value:g} {unit.name} of {gas} is outside the {max(low, 0):g} to {high:g} that air can hold; check the unit"
     )
-
-
-def by_moisture(source: str, forms: Collection[Form]) -> tuple[frozenset[str], list[str]]:
-    """The gases that are to be dried, and those that are taken as of dry air though nothing says that they are."""
-    # Only a mole fraction can be dried.
-    wet = {gas for gas, unit, is_wet in forms if is_wet and unit and unit.kind == "fraction"}
-    dry = {gas for gas, _, is_wet in forms if is_wet is False}
-    if mixed := wet & dry:
-        raise InputError(f"{source}: {min(mixed)} is of moist air in one column and of dry air in another")
-    return frozenset(wet), list(dict.fromkeys(gas for gas, _, _ in forms if gas not in wet | dry))
 
 
 def check_gases(source: str, units: Mapping[str, Unit | None], wet: Collection[str]) -> None:

@@ -57,8 +57,8 @@ class RecordingRows(ChunkReader):
         losses: Losses,
     ) -> None:
         types = {at: _arrow_type(kind, layout.sample[0][at]) for at, kind in kinds.items()}
-        super().__init__(lines, layout, types, layout.least)
-        self._kinds, self._decimals, self._order, self._losses = kinds, decimals, order, losses
+        super().__init__(lines, layout, types, layout.least, decimals)
+        self._kinds, self._order, self._losses = kinds, order, losses
         self._unreadable = 0  # lines in a row
         self._below_names = False
         self._timed = any(kind not in ("number", "text") for kind in kinds.values())
@@ -77,10 +77,6 @@ class RecordingRows(ChunkReader):
         tail = line_end + 1 if line_end else 0
         parts = [self._parse(held[:tail])] if tail else []
         yield concatenated([*parts, self._by_line(self._without_cut(held[tail:]))])
-
-    def _decimal_mark(self) -> str | None:
-        marks = {self._decimals[at] for at, kind in self._kinds.items() if kind == "number"}
-        return None if len(marks) > 1 else next(iter(marks), ".")
 
     def _from_arrow(self, columns: Mapping[int, Any], chunk: bytes, line_numbers: Ints) -> Cells | None:
         may_have_empty_row = all(column.null_count or self._types[at] == "string" for at, column in columns.items())

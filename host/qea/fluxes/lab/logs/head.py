@@ -4,16 +4,19 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, tzinfo
+from datetime import UTC
 from functools import lru_cache
 
-from qea.fluxes.lab.arrangement import LabOptions, checked_unit, is_gas
+import numpy as np
+
+from qea.fluxes.lab.arrangement import LabOptions, as_told, is_gas, may_be_unnamed_gas
 from qea.fluxes.lab.cells import has_offset
-from qea.fluxes.lab.columns import best_forms, plain_names, renamed
+from qea.fluxes.lab.columns import best_forms, with_plain_names
 from qea.fluxes.lab.gases import gas_name, parse_unit
 from qea.fluxes.lab.headings import Heading, read_heading, with_unit
+from qea.fluxes.lab.logs.times import Floats, TimeColumns
 from qea.tables.cells import SAMPLE_ROWS
-from qea.tables.dates import SECONDS_FROM_1904, SPREADSHEET_DAYS
+from qea.tables.dates import SECONDS_FROM_1904, SPREADSHEET_DAYS, DateOrder
 from qea.tables.layout import Layout, cell_kind, find_layout
 from qea.tables.lines import SPACES, Lines, split_cells
 from qea.tables.numbers import parse_number
@@ -33,23 +36,6 @@ _EPOCH_NAME = re.compile(r"(?:(?:epoch|unix|posix|utc|time|stamp|timestamp|secon
 
 
 @dataclass(frozen=True)
-class TimeColumns:
-    """The columns that add up to a reading's time."""
-
-    texts: tuple[int, ...] = ()
-    number: int | None = None
-    """A column that counts `tick` seconds from `origin`."""
-    tick: float = 1.0
-    origin: float = 0.0
-    zone: tzinfo | None = None
-    """None if the file does not say."""
-
-    @property
-    def columns(self) -> tuple[int, ...]:
-        return self.texts if self.number is None else (self.number,)
-
-
-@dataclass(frozen=True)
 class Head:
     maker: str
     """Empty for a table of no known analyzer."""
@@ -61,6 +47,12 @@ class Head:
 
     def sample(self, column: int) -> list[str]:
         return [row[column] for row in self.layout.sample]
+
+    def times(self, order: DateOrder) -> Floats:
+        """Those of the first rows, on the file's own clock."""
+        convert, kind = (parse_number, "float") if self.clock.tick else (str.encode, "S")
+        cells = {at: np.array([convert(cell) for cell in self.sample(at)], kind) for at in self.clock.columns}
+        return self.clock.read(cells, order)
 
 
 def read_head(lines: Lines, options: LabOptions, like: Head | None = None) -> tuple[Head | None, bytes]:
@@ -145,7 +137,7 @@ def _maker(layout: Layout) -> str:
 def _clock(maker: str, layout: Layout) -> TimeColumns | None:
     """A count of seconds in UTC if there is one, else the date and the time."""
     if maker == AERODYNE:
-        return TimeColumns(number=0, origin=-SECONDS_FROM_1904)
+        return TimeColumns((0,), tick=1.0, origin=-SECONDS_FROM_1904)
     cells = layout.sample[len(layout.sample) // 2]
     headings = {at: read_heading(at, name) for at, name in enumerate(layout.names)}
     timed = {at: found for at, found in headings.items() if found and found.role in ("time", "analyzed")}
@@ -154,7 +146,7 @@ def _clock(maker: str, layout: Layout) -> TimeColumns | None:
             continue
         for tick in (1.0, 1e-3):  # seconds or milliseconds
             if _EPOCH_SECONDS[0] < (parse_number(cells[at]) or 0) * tick < _EPOCH_SECONDS[1]:
-                return TimeColumns(number=at, tick=tick, zone=UTC)
+                return TimeColumns((at,), tick=tick, zone=UTC)
     # A column that names its zone comes first. LGR's Time is that of the reading, and its SysTime that of the writing.
     ranked = sorted(headings, key=lambda at: (at not in timed, at in timed and timed[at].unit in ("", "local")))
     first = {cell_kind(cells[at]): at for at in reversed(ranked)}
@@ -163,7 +155,7 @@ def _clock(maker: str, layout: Layout) -> TimeColumns | None:
     elif "date" in first and "clock" in first:
         clock = TimeColumns((first["date"], first["clock"]))
     elif days := [at for at in timed if re.fullmatch(r"[3-6]\d{4}[.,]\d+", cells[at])]:
-        clock = TimeColumns(number=days[0], tick=_DAY_S, origin=-SPREADSHEET_DAYS * _DAY_S)
+        clock = TimeColumns((days[0],), tick=_DAY_S, origin=-SPREADSHEET_DAYS * _DAY_S)
     else:
         return None
     if has_offset(cells[clock.columns[-1]]):
@@ -196,9 +188,10 @@ def _gases(maker: str, layout: Layout, options: LabOptions) -> list[Heading]:
     if is_table or any(column.side in ("up", "down") and column.species for column in values):
         return []
     if options.gas and options.gas not in {column.species or column.gas for column in values}:
-        values = [replace(c, gas=c.gas or gas_name(options.gas)) if _is_number(layout, c) else c for c in values]
+        gas = gas_name(options.gas)
+        values = [replace(c, gas=gas) if not c.gas and may_be_unnamed_gas(c, layout.sample) else c for c in values]
     values = [replace(c, side=None) for c in values if c.gas and is_gas(c, options, layout.sample)]
-    values = renamed(values, plain_names(values, options.units))
+    values = with_plain_names(values, options.units)
     named = {column.gas for column in values}
     # A name such as CO2_raw or CO2_30s beside CO2 is another form of that gas.
     values = [c for c in values if c.gas in options.units or named.isdisjoint({c.species, *c.gas.split("_")} - {c.gas})]
@@ -208,15 +201,8 @@ def _gases(maker: str, layout: Layout, options: LabOptions) -> list[Heading]:
         gas, wet = column.gas, column.wet
         if wet is None and maker == LICOR_TRACE:
             wet = gas == "h2o"
-        elif wet is None:
-            wet = options.basis
-        if wet is None and "h2o" in named and maker in (PICARRO, LGR):
+        elif wet is None and maker in (PICARRO, LGR) and "h2o" in named and options.basis is None:
             wet = True
-        unit = checked_unit(gas, column.unit or units.get(gas, units.get("", "")), column.heading, options)
-        gases.setdefault(gas, replace(column, wet=wet, unit=unit))
+        unit = column.unit or units.get(gas, units.get("", ""))
+        gases.setdefault(gas, as_told(replace(column, wet=wet, unit=unit), column.heading, options))
     return list(gases.values())
-
-
-def _is_number(layout: Layout, column: Heading) -> bool:
-    is_label = re.search(r"(?i)sample|bag|line", column.heading)
-    return not is_label and any(cell_kind(row[column.index]) == "number" for row in layout.sample)

@@ -30,12 +30,12 @@ class LogRows(ChunkReader):
     ) -> None:
         self._numbers, self._texts = numbers, texts
         sample = [[row[at] for row in layout.sample] if at in numbers else [] for at in range(len(layout.names))]
-        self._decimals = DecimalMarks(lines.stream.name, sample, layout.delimiter, decimal)
+        decimals = DecimalMarks(lines.stream.name, sample, layout.delimiter, decimal)
         self._min_cells = max(numbers) + 1
         if layout.delimiter == SPACES:  # between blanks, a missing cell shifts all that follow it
             self._min_cells = max(layout.least, max([*numbers, *texts]) + 1)
         types: dict[int, ArrowType] = {at: "binary" if at in texts else "float64" for at in (*numbers, *texts)}
-        super().__init__(lines, layout, types, self._min_cells)
+        super().__init__(lines, layout, types, self._min_cells, decimals)
         self.damaged = 0
         """Lines that have lost or gained cells."""
 
@@ -56,10 +56,6 @@ class LogRows(ChunkReader):
                 self.damaged += 1
                 return texts[:-1]
         return texts
-
-    def _decimal_mark(self) -> str | None:
-        marks = {self._decimals[at] for at in self._numbers}
-        return marks.pop() if len(marks) == 1 else None
 
     def _from_arrow(self, columns: Mapping[int, Any], chunk: bytes, line_numbers: Ints) -> Cells:
         numbers = {at: to_numpy(columns[at], np.float64, math.nan) for at in self._numbers}

@@ -27,46 +27,41 @@ def used_end(window: Window, flush: float | None) -> float:
 
 
 class ScheduleCheck:
-    """Takes the readings in the order of their times. A `flush` that the user gave allows for steps that come later."""
+    """Takes the intervals in the order of their times. A `flush` that the user gave allows for later steps."""
 
     def __init__(self, schedule: Sequence[Window], length: float, step: float, flush: float | None) -> None:
-        self._schedule, self._flush = schedule, flush
+        self._schedule, self._flush, length = schedule, flush, max(length, schedule[-1].end)
         self._width = float(np.fmax(length / _BINS, step))
         self._starts = np.arange(math.ceil(length / self._width)) * self._width
-        self._sums: dict[int, Floats] = {}
+        self._means: dict[int, Floats] = {}
         self._leaps = 0
-        self.misfits: dict[int, str] = {}
+        self._misfits: dict[int, str] = {}
+
+    def add(self, interval: int, since: Floats, readings: Block) -> None:
+        """`since` has each reading's seconds after the interval's end."""
+        if len(self._means) == 2 * _GROUP:
+            self._judge(list(self._means)[:_GROUP])  # so that the last group is never a small one
+        if readings.leaps != self._leaps:
+            self.finish()
+            self._leaps = readings.leaps
+        bins, count, means = (since // self._width).astype(np.intp), len(self._starts), []
+        for values in readings.values:
+            known = np.isfinite(values) & (bins < count)
+            with np.errstate(invalid="ignore"):
+                means.append(np.bincount(bins[known], values[known], count) / np.bincount(bins[known], None, count))
+        self._means[interval] = np.array(means)
+
+    def finish(self) -> dict[int, str]:
         """The intervals that the schedule does not fit, and why."""
-
-    def add(self, block: Block, intervals: NDArray[np.intp], since: Floats) -> None:
-        """`since` has each reading's seconds after the end of its interval, which is -1 if it has none."""
-        bins = (since // self._width).astype(np.intp)
-        cuts = np.flatnonzero(np.diff(intervals)) + 1
-        for low, high in zip([0, *cuts], [*cuts, len(intervals)], strict=True):
-            if (interval := int(intervals[low])) < 0:
-                continue
-            if interval not in self._sums and len(self._sums) == 2 * _GROUP:
-                self._judge(list(self._sums)[:_GROUP])  # so that the last group is never a small one
-            if block.leaps != self._leaps:
-                self.finish()
-                self._leaps = block.leaps
-            sums = self._sums.setdefault(interval, np.zeros((2, len(block.values), len(self._starts))))
-            for gas, values in enumerate(block.values[:, low:high]):
-                known = np.isfinite(values) & (bins[low:high] < len(self._starts))
-                sums[0, gas] += np.bincount(bins[low:high][known], values[known], len(self._starts))
-                sums[1, gas] += np.bincount(bins[low:high][known], minlength=len(self._starts))
-
-    def finish(self) -> None:
-        if self._sums:
-            self._judge(list(self._sums))
+        if self._means:
+            self._judge(list(self._means))
+        return self._misfits
 
     def _judge(self, intervals: Sequence[int]) -> None:
-        sums, counts = np.stack([self._sums.pop(interval) for interval in intervals], axis=2)
+        means = np.stack([self._means.pop(interval) for interval in intervals], axis=1)  # by gas, interval and bin
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # about bins that have no reading
-            means = sums / counts  # by gas, interval and bin
-            reason = self._misplaced_steps(means) or self._misplaced_vent(means)
-        if reason:
-            self.misfits |= dict.fromkeys(intervals, reason)
+            if reason := self._misplaced_steps(means) or self._misplaced_vent(means):
+                self._misfits |= dict.fromkeys(intervals, reason)
 
     def _between(self, start: float, end: float) -> NDArray[np.bool_]:
         return (self._starts >= start) & (self._starts + self._width <= end)

@@ -1,6 +1,5 @@
 """One analyzer's files as one series of readings, in blocks that follow each other in time."""
 
-import math
 import re
 import statistics
 from collections import Counter
@@ -15,13 +14,14 @@ from qea.errors import InputError, warn
 from qea.fluxes.lab.arrangement import LabOptions
 from qea.fluxes.lab.cells import dates_in_doubt
 from qea.fluxes.lab.files import LabFile
-from qea.fluxes.lab.gases import Unit, gas_name, parse_unit
+from qea.fluxes.lab.findings import Findings
+from qea.fluxes.lab.gases import gas_name
 from qea.fluxes.lab.headings import Side, read_heading
 from qea.fluxes.lab.logs.head import Head, read_head
 from qea.fluxes.lab.logs.ports import port_name, reservoir_at
 from qea.fluxes.lab.logs.rows import LINE, LogRows
 from qea.fluxes.lab.logs.timeline import Block, Timeline
-from qea.fluxes.lab.logs.times import Floats, read_times, to_utc
+from qea.fluxes.lab.logs.times import Floats, to_utc
 from qea.tables.cells import Cells
 from qea.tables.dates import DateOrder, proven_order
 from qea.tables.layout import cell_kind
@@ -36,7 +36,6 @@ _PORT_NAMES = (
     r"solenoid_valves|valvew|remark",
 )
 _DAY_S = 86400
-_LATEST_S = 7e9  # from 1970, about 2190; a larger count is no time
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def is_log(head: Head, options: LabOptions) -> bool:
     ids = [at for at, name in enumerate(names) if (column := read_heading(at, name)) and column.role == "id"]
     if rows < 10 or any(len(set(head.sample(at))) < rows for at in ids):  # a logger's count of lines never repeats
         return False
-    steps = np.diff(_sample_times(head, options.date_order or proven_order(_open_dates(head)) or "dmy"))
+    steps = np.diff(head.times(options.date_order or proven_order(_open_dates(head)) or "dmy"))
     ports = [head.sample(names.index(name)) for name in _port_columns(head, options)[:1]]
     switches = sum(a != b for cells in ports for a, b in pairwise(cells))
     reads_every_minute = bool(0 < np.percentile(abs(steps), 90) <= 60)
@@ -84,22 +83,7 @@ def _port_columns(head: Head, options: LabOptions) -> list[str]:
 
 
 def _open_dates(head: Head) -> set[tuple[int, int]]:
-    return dates_in_doubt(cell for at in head.clock.texts for cell in head.sample(at))
-
-
-def _sample_times(head: Head, order: DateOrder) -> Floats:
-    columns: Cells = {at: np.array([cell.encode() for cell in head.sample(at)], "S") for at in head.clock.texts}
-    if (at := head.clock.number) is not None:
-        columns[at] = np.array([parse_number(cell) for cell in head.sample(at)], float)
-    return _clock_times(head, columns, order)
-
-
-def _clock_times(head: Head, columns: Cells, order: DateOrder) -> Floats:
-    clock = head.clock
-    if clock.number is None:
-        return np.asarray(sum(read_times(columns[at], order) for at in clock.texts))
-    times = np.round(columns[clock.number] * clock.tick + clock.origin, 3)
-    return np.where((times > 0) & (times < _LATEST_S), times, math.nan)
+    return dates_in_doubt(cell for at in head.clock.columns for cell in head.sample(at))
 
 
 class Series:
@@ -107,10 +91,9 @@ class Series:
 
     def __init__(self, name: str, logs: Sequence[Log], options: LabOptions, span: tuple[float, float]) -> None:
         self.name, self._options = name, options
-        self.notes: list[str] = []
+        self.found = Findings(name, logs[0].head.gases, options)
         self._order = options.date_order or self._date_order(logs, span)
         self.logs = sorted(logs, key=self._start)
-        self.units: dict[str, Unit | None] = {c.gas: parse_unit(c.unit, c.gas) for c in self.logs[0].head.gases}
         self.port_column = None if options.schedule else self._port_column()
         self.ports: dict[str, int] = {}
         """Each port that was seen, and its index."""
@@ -122,16 +105,16 @@ class Series:
         if proven := proven_order(set().union(*(_open_dates(log.head) for log in logs))):
             return proven
         orders: list[DateOrder] = ["dmy", "mdy"]
-        starts = {order: np.array([_sample_times(log.head, order)[0] for log in logs]) for order in orders}
-        fitting = [o for o in orders if np.all((starts[o] > span[0] - 2 * _DAY_S) & (starts[o] < span[1] + _DAY_S))]
+        earliest, latest = span[0] - 2 * _DAY_S, span[1] + _DAY_S
+        fitting = [it for it in orders if all(earliest < log.head.times(it)[0] < latest for log in logs)]
         if len(fitting) != 1:
             raise InputError(f"{self.name}: its dates could have the day or month first; give --date-order dmy or mdy")
-        self.notes.append(f"dates are read as {fitting[0]}, the only order that fits the records")
+        self.found.notes.append(f"dates are read as {fitting[0]}, the only order that fits the records")
         return fitting[0]
 
     def _start(self, log: Log) -> float:
         """About when a file starts, even if one of its first stamps is wrong."""
-        times = self._in_utc(log.head, _sample_times(log.head, self._order))[:3]
+        times = self._in_utc(log.head, log.head.times(self._order))[:3]
         return float(statistics.median_low(times[np.isfinite(times)].tolist() or [0.0]))
 
     def _in_utc(self, head: Head, times: Floats) -> Floats:
@@ -169,8 +152,8 @@ class Series:
             head, body = read_head(lines, self._options, log.head)
             if head is None:
                 raise InputError(f"{log.file.name}: it changed while it was read; try again")
-            numbers = {column.index for column in head.gases} | (set(head.clock.columns) - set(head.clock.texts))
-            texts = {*head.clock.texts, *head.alarms, *map(head.layout.names.index, ports)}
+            numbers = {column.index for column in head.gases} | set(head.clock.columns if head.clock.tick else ())
+            texts = {*head.clock.columns, *head.alarms, *map(head.layout.names.index, ports)}
             rows = LogRows(lines, head.layout, numbers, texts - numbers, self._options.decimal)
             yield from ((head, columns) for columns in rows.read(chain([body], lines)))
             losses["have too few or too many cells"] += rows.damaged
@@ -189,14 +172,14 @@ class Series:
             yield from chain([first], blocks)
 
     def _block(self, name: str, head: Head, columns: Cells) -> Block:
-        times = self._in_utc(head, _clock_times(head, columns, self._order))
-        by_gas = {column.gas: column.index for column in head.gases}
+        times = self._in_utc(head, head.clock.read(columns, self._order))
+        by_gas = {column.gas: columns[column.index] for column in head.gases}
         alarms, ports = np.zeros(len(times), bool), np.zeros(len(times))
         for at, normal in head.alarms.items():
             alarms |= abs(convert_runs(columns[at], _status) - normal) > 0
         if self.port_column:
             ports = convert_runs(columns[head.layout.names.index(self.port_column)], self._port_index)
-        return Block(name, columns[LINE], times, np.array([columns[by_gas[gas]] for gas in self.units]), alarms, ports)
+        return Block(name, columns[LINE], times, np.array([by_gas[gas] for gas in self.found.units]), alarms, ports)
 
     def _port_index(self, cell: bytes | float) -> int:
         return self.ports.setdefault(_port(cell), len(self.ports))

@@ -33,18 +33,30 @@ class Block:
     ports: Floats
     """Indices into `Series.ports`."""
     leaps: int = 0
-    """How many of `Timeline.leaps` came before it."""
+    """How many of `Timeline.leaps` came before its end."""
 
     def __getitem__(self, rows: Any) -> "Block":
         columns = self.lines[rows], self.times[rows], self.values[:, rows], self.alarms[rows], self.ports[rows]
         return Block(self.file, *columns, self.leaps)
 
+    def split(self, changes: NDArray[Any]) -> Iterator[tuple[int, "Block"]]:
+        """Its parts, each with its first row. `changes` is true between the readings where it is to be cut."""
+        for low, high in itertools.pairwise([0, *(np.flatnonzero(changes) + 1).tolist(), len(self.times)]):
+            if low < high:
+                yield low, self[low:high]
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    columns = zip(*((it.lines, it.times, it.values, it.alarms, it.ports) for it in blocks), strict=True)
+    lines, times, values, alarms, ports = (np.concatenate(parts, axis=-1) for parts in columns)
+    return Block(blocks[0].file, lines, times, values, alarms, ports, blocks[-1].leaps)
+
 
 class Leap(NamedTuple):
     """A gap in the readings, or a clock that was set. The stamps alone do not tell a gap from a setting forward."""
 
-    after: float
-    """The time of the last reading before it."""
     seconds: float
     within_file: bool
 
@@ -53,75 +65,73 @@ class Timeline:
     def __init__(self) -> None:
         self.step = math.nan
         """The usual time from one reading to the next."""
+        self.longest_step = math.inf
+        """A longer one is a gap."""
+        self.end = math.nan
+        """The time of the latest reading that was returned."""
+        self.spans: list[tuple[float, float]] = []
+        """The times that have been read, in order."""
         self.leaps: list[Leap] = []
         self.losses: Counter[str] = Counter()
         """Lines that were left out, by the reason."""
-        self._spans: list[tuple[float, float]] = []
-
-    @property
-    def longest_step(self) -> float:
-        """A longer one is a gap."""
-        return math.inf if math.isnan(self.step) else max(60.0, 5 * self.step)
 
     def merged(self, files: Sequence[tuple[float, Iterable[Block]]]) -> Iterator[Block]:
         """From the time at which each file starts, and its blocks. No block that is returned has a gap."""
         last: Block | None = None
         offered, went_back_s, overlaps = math.nan, 0.0, False
         for piece in self._by_turns(files):
-            end = float(last.times[-1]) if last else math.nan
             if abs(piece.times[0] - offered) > self.longest_step:
-                went_back_s, overlaps = float(piece.times[0]) - end - self.step, False
+                went_back_s, overlaps = float(piece.times[0]) - self.end - self.step, False
             offered = piece.times[-1]
-            for part, is_new in self._new_and_known(piece, end):
-                if not is_new:
+            known = self._known(piece.times)
+            for row, part in piece.split(np.diff(known)):
+                if known[row]:
                     self.losses[_GO_BACK] += len(part.times)
                     overlaps = True
                     continue
-                start = float(part.times[0])
-                if last:
-                    # Where a copy catches up, it repeats the last reading. A clock that was set back does not.
-                    seconds = went_back_s if overlaps and not _repeats(part, last) else start - end - self.step
-                    if abs(seconds) > self.longest_step:
-                        self.leaps.append(Leap(end, seconds, part.file == last.file))
-                bisect.insort(self._spans, (end if 0 <= start - end <= self.longest_step else start, part.times[-1]))
+                start, end = float(part.times[0]), self.end
+                # Where a copy catches up, it repeats the last reading. A clock that was set back does not.
+                seconds = went_back_s if overlaps and last and not _repeats(part, last) else start - end - self.step
+                if last and abs(seconds) > self.longest_step:
+                    self.leaps.append(Leap(seconds, part.file == last.file))
+                self.end = float(part.times[-1])
+                bisect.insort(self.spans, (end if 0 <= start - end <= self.longest_step else start, self.end))
                 last, went_back_s, overlaps = replace(part, leaps=len(self.leaps)), 0.0, False
-                end = float(part.times[-1])
                 yield last
 
     def _by_turns(self, files: Sequence[tuple[float, Iterable[Block]]]) -> Iterator[Block]:
         """At each gap, the file whose next reading is the earliest goes on. None is opened before its turn."""
-        pieces = [self._without_strays(self._pieces(blocks), start) for start, blocks in files]
-        waiting: list[tuple[float, int, list[Block]]] = [(start, at, []) for at, (start, _) in enumerate(files)]
+        waiting = [(start, at, self._without_strays(blocks, start)) for at, (start, blocks) in enumerate(files)]
         heapq.heapify(waiting)
         while waiting:
-            _, at, put_back = heapq.heappop(waiting)
+            _, at, pieces = heapq.heappop(waiting)
             end = math.inf
-            for piece in itertools.chain(put_back, pieces[at]):
+            for piece in pieces:
                 if waiting and piece.times[0] > max(end + self.longest_step, waiting[0][0]):
-                    heapq.heappush(waiting, (float(piece.times[0]), at, [piece]))
+                    heapq.heappush(waiting, (float(piece.times[0]), at, itertools.chain([piece], pieces)))
                     break
                 end = piece.times[-1]
+                if (late := piece.times < np.maximum.accumulate(piece.times)).any():
+                    self.losses[_GO_BACK] += late.sum()
+                    piece = piece[~late]
                 yield piece
 
-    def _pieces(self, blocks: Iterable[Block]) -> Iterator[Block]:
+    def _pieces(self, block: Block) -> Iterator[Block]:
         """The readings that have a time, cut wherever it leaps."""
-        for block in blocks:
-            if (unread := np.isnan(block.times)).any():
-                self.losses["have a time that cannot be read, or that summer time skips or repeats"] += unread.sum()
-                block = block[~unread]
-            steps = np.diff(block.times)
-            if math.isnan(self.step) and (steps > 0).any():
-                self.step = float(np.median(steps[steps > 0]))
-            cuts = np.flatnonzero(abs(steps) > self.longest_step) + 1
-            for low, high in itertools.pairwise([0, *cuts.tolist(), len(block.times)]):
-                if low < high:
-                    yield block[low:high]
+        if (unread := np.isnan(block.times)).any():
+            self.losses["have a time that cannot be read, or that summer time skips or repeats"] += unread.sum()
+            block = block[~unread]
+        steps = np.diff(block.times)
+        if math.isnan(self.step) and (steps > 0).any():
+            self.step = float(np.median(steps[steps > 0]))
+            self.longest_step = max(60.0, 5 * self.step)
+        return (piece for _, piece in block.split(abs(steps) > self.longest_step))
 
-    def _without_strays(self, pieces: Iterable[Block], start: float) -> Iterator[Block]:
+    def _without_strays(self, blocks: Iterable[Block], start: float) -> Iterator[Block]:
         """A few lines have wrong stamps if the lines after them carry on from the lines before them."""
         held: list[Block] = []
         end, held_s = start, 0.0
-        for piece in pieces:
+        for piece in itertools.chain.from_iterable(map(self._pieces, blocks)):
             follows_held = held and abs(piece.times[0] - held[-1].times[-1]) <= self.longest_step
             if not follows_held and -self.longest_step <= piece.times[0] - end <= self.longest_step + held_s:
                 self.losses["have a time that does not fit those around them"] += sum(len(it.times) for it in held)
@@ -135,19 +145,14 @@ class Timeline:
             held, end, held_s = [], piece.times[-1], 0.0
         yield from held
 
-    def _new_and_known(self, piece: Block, end: float) -> Iterator[tuple[Block, bool]]:
-        """Its parts, and whether each one's times are new. Several readings may share the stamp `end`."""
-        if (late := piece.times < np.maximum.accumulate(piece.times)).any():
-            self.losses[_GO_BACK] += late.sum()
-            piece = piece[~late]
-        times, known = piece.times, np.zeros(len(piece.times), bool)
-        first, last = (bisect.bisect(self._spans, (time, math.inf)) for time in (times[0], times[-1]))
-        for low, high in self._spans[max(0, first - 1) : last]:
+    def _known(self, times: Floats) -> NDArray[np.bool_]:
+        """Which of these times have been read before. Several readings may share the latest stamp."""
+        known = np.zeros(len(times), bool)
+        first, last = (bisect.bisect(self.spans, (time, math.inf)) for time in (times[0], times[-1]))
+        for low, high in self.spans[max(0, first - 1) : last]:
             if high >= times[0]:
-                known |= (times >= low) & (times <= high) & (times != end)
-        cuts = np.flatnonzero(np.diff(known)) + 1
-        for start, stop in itertools.pairwise([0, *cuts.tolist(), len(times)]):
-            yield piece[start:stop], not known[start]
+                known |= (times >= low) & (times <= high) & (times != self.end)
+        return known
 
 
 def _repeats(part: Block, last: Block) -> bool:

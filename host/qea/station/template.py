@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import tomlkit
+from pydantic.fields import FieldInfo
 
 from qea.settings import Section
 from qea.station.boards import BOARDS, Board
@@ -13,6 +14,7 @@ from qea.station.report_line import suggested_pin
 _HEADING = """\
 # A station: one site's board, wiring and parameters. `qea build` turns this file into firmware.
 # Every key has a default. A key that is commented out is unused until it is given a value.
+# A comment ends with the key's range, if it has one.
 """
 _COMMENT_COLUMN = 28
 _USER_EXAMPLE = "# gain = 5                  # whole numbers and booleans for a changed firmware; this is USER_GAIN"
@@ -77,7 +79,17 @@ def _keys(
         line = f"{key} = {'' if value is None else _toml(value)}"
         if unused or is_example:
             line = f"# {line}"
-        yield f"{line:<{_COMMENT_COLUMN - 2}}  # {about.description}"
+        yield f"{line:<{_COMMENT_COLUMN - 2}}  # {about.description}{_range(about)}"
+
+
+def _range(about: FieldInfo) -> str:
+    limits = {
+        name: getattr(each, name) for each in about.metadata for name in ("ge", "gt", "le") if hasattr(each, name)
+    }
+    if "le" not in limits:
+        return ""
+    lowest = f"over {limits['gt']:g}" if "gt" in limits else f"{limits['ge']:g}"
+    return f" [{lowest} to {limits['le']:g}]"
 
 
 def _toml(value: str | float) -> str:

@@ -8,8 +8,10 @@ import pytest
 
 from qea.latency.capture import judge_capture
 from qea.latency.cost import flux_change
+from qea.latency.tally import WorstEdge
 from qea.latency.timeline import Spread, Timeline
 from qea.recordings import read_intervals
+from qea.report.latency import edge_line
 from qea.report.latency_files import vcd_text
 from qea.resources import bundled_recording
 from support.bench import station
@@ -131,3 +133,10 @@ def test_a_baseline_catches_a_regression(qea, tmp_path):
         baseline.write_text(content)
         outcome = run(40, "--baseline", baseline)
         assert outcome.status == 2 and cause in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("load", "words"), [(None, ""), ("none", ", with no load"), ("fetch", ", under the load fetch")]
+)
+def test_the_worst_edge_names_its_load(load, words):
+    assert edge_line(WorstEdge(12.0, 0.3, load, ())) == f"12 us at 0.300 s{words}"

@@ -23,6 +23,11 @@ def test_they_need_no_advice(tmp_path, caplog, page):
     assert {tuple(advice(station)) for station in stations(page, tmp_path)} == {()} and not caplog.text
 
 
+def test_the_instruments_examples_are_whole_stations(tmp_path):
+    with_output, with_input = stations("instrument.md", tmp_path)
+    assert with_output.output and with_input.input
+
+
 def test_the_guides_station_is_the_one_that_is_drawn(tmp_path):
     (station,) = stations("station-guide.md", tmp_path)
     drawn = re.findall(r"GP(\d+)", (ROOT / "docs" / "station.svg").read_text(encoding="utf-8"))

@@ -1,6 +1,8 @@
-"""The docs' tables say what the models and the board table do."""
+"""The docs' tables and the commented station file say what the models and the board table do."""
 
 import json
+import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,7 @@ from qea.settings import Section
 from qea.station import Station, load_station
 from qea.station.advice import advice
 from qea.station.boards import BOARDS
+from qea.station.template import station_text
 
 ROOT = Path(__file__).parents[3]
 
@@ -36,7 +39,15 @@ def keys(section, prefix=""):
 
 
 def test_every_key_is_documented_with_its_default_and_range():
-    assert [row[:3] for row in rows("station-file.md")] == list(keys(Station()))
+    written, table = [], ""
+    for line in station_text(Station()).partition("[user]")[0].splitlines():
+        if line.startswith("["):
+            table = f"{line.strip('[]')}."
+        elif found := re.fullmatch(r"(# )?(\w+) = (.*?) *  # \S.*?(?: \[([^\]]* to [^\]]*)\])?", line):
+            unused, key, value, span = found.groups("")
+            default = "" if unused else json.dumps(tomllib.loads(f"value = {value}")["value"])
+            written.append([table + key, default, span])
+    assert written == list(keys(Station()))
 
 
 @pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)

@@ -16,7 +16,7 @@ from qea.errors import FirmwareError, QeaError, RigError
 from qea.generator.constants import counts
 from qea.method import Floats, Parameters
 from qea.progress import Progress, silent
-from qea.protocol import wire
+from qea.protocol import frames, wire
 from qea.protocol.frames import Replies
 from qea.protocol.messages import Identity, Status, Summary, unpack
 from qea.protocol.session import Session
@@ -137,6 +137,13 @@ class Link:
     def send_damaged(self, kind: int, payload: bytes) -> None:
         """Send a request once, with one bit of its checksum wrong."""
         frame = self._session.request(kind, payload)
+        self._write(frame[:-1] + bytes([frame[-1] ^ 1]))
+
+    def send_damaged_sample(self, w: float) -> None:
+        """Send the sample that is due, with one bit of its checksum wrong. It is still due afterwards."""
+        calm = np.zeros(1)
+        horizontal = (calm, calm) if self.identity.sample_size == wire.TILT_SAMPLE_SIZE else None
+        frame = frames.encode_samples(self._session.sequence, np.array([w]), horizontal).tobytes()
         self._write(frame[:-1] + bytes([frame[-1] ^ 1]))
 
     def send_overtaken(self, kind: int, payload: bytes) -> None:

@@ -155,6 +155,15 @@ BUGS = {
         "requests",
         "acts on a request with a wrong checksum",
     ),
+    "any sample's checksum will do": Bug(
+        bugs.replaced(
+            "link/receiver.py:_receive",
+            "kind == _SAMPLE and crc == 0 and symbols[0] == link[_NEXT] & 31 and link[_HOLD_US] != 0",
+            "kind == _SAMPLE and symbols[0] == link[_NEXT] & 31 and link[_HOLD_US] != 0",
+        ),
+        "requests",
+        "acts on a sample with a wrong checksum",
+    ),
     "a damaged request goes uncounted": Bug(
         bugs.without_assignment("link/receiver.py:_receive", "link[_DROPPED]"), "requests", "does not count"
     ),

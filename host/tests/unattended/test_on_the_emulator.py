@@ -8,8 +8,11 @@ from contextlib import ExitStack
 import pytest
 
 from qea.bench.probing import probed
+from qea.bench.promises import PROMISES
 from qea.bench.promises.lost_bench import streaming_faults
 from qea.bench.unattended.phase import check_unattended
+from qea.bench.unattended.promise import Stage
+from qea.bench.unattended.run import Run
 from qea.devices.emulator import open_emulator
 from qea.devices.link import Link
 from qea.errors import FirmwareError
@@ -86,6 +89,26 @@ def test_a_board_that_is_later_than_its_records_say_fails(tmp_path):
         failures = check_unattended(Link(device), station).failures
     assert list(failures) == ["records"]
     assert re.search(r"a valve moves 20\d us late, but its record shows at most \d us", failures["records"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ([], None),
+        ([bugs.without_call("station/loop.py:_begin_long_task", "guard.begin")], r"a valve moves \d{4} us late"),
+        ([bugs.without_call("station/sampler.py:_pass_over", "commit")], "does not count each of 20 samples"),
+    ],
+    ids=["right", "nothing ends the pulse", "a late sample goes uncounted"],
+)
+def test_a_task_that_outlasts_a_period_must_leave_no_valve_open_and_no_sample_uncounted(tmp_path, changes, reason):
+    station = site('sonic.model = "gill-windmaster-binary"\nsonic.rate_hz = 100')
+    with open_emulator(station, image=image_path(), firmware_dir=broken_firmware(tmp_path, *changes)) as device:
+        link = Link(device)
+        link.request(testrun.TEST, bytes([testrun.OPEN, testrun.ERASE]))
+        run = Run(harness_for(device, station, link), hold_shut=False, serial="", found=None)
+        (judge,) = PROMISES["busy_host"].judges_at(Stage.TRIALS, run.harness.can)
+        findings = list(judge(run))
+    assert [bool(re.search(reason, each.reason)) for each in findings] == ([True] if reason else []), findings
 
 
 @pytest.mark.parametrize("is_broken", [False, True])

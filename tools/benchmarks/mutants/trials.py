@@ -57,7 +57,11 @@ _C3 = 'board = "ESP32_GENERIC_C3"\n' + _BINARY
 
 _BRIEF = "quantizer.interval_s = 120\n"
 _INSTRUMENT = """field = {bank_pin = 8, blank_every = 3, enable_pin = 9}
-output = [{name = "pump", pin = 10, on = [[0, 120]]}, {name = "evacuate", pin = 11, on = [[30, 90]]}]
+output = [
+    {name = "pump", pin = 10, on = [[0, 120]]},
+    {name = "evacuate", pin = 11, on = [[30, 90]]},
+    {name = "selector", pin = 12, on = [[10, 20]], active_high = false},
+]
 input = [{name = "flow", pin = 26, scale = 1.5, range = [1.8, 2.2]}]
 """
 _TRIGGERED = "field.enable_pin = 9\nfield.triggered = true\nfield.flush_s = 5\n"
@@ -81,7 +85,7 @@ PARSERS += [Trial(_BRIEF + 'sonic = {model = "delimited", fields = ["w"]}\n')]
 PARSERS += [Trial(_BRIEF + 'sonic = {model = "delimited", fields = ["status", "w", "-"]}\n')]
 ON_CHIPS = [
     Trial(_TILT + _PICO + _TUBE, "pico-emu"),
-    Trial(_PICO.replace("false", "true"), "pico-emu"),
+    Trial(_PICO.replace("false", "true") + "sonic.rate_hz = 100\n", "pico-emu"),
     Trial(_C3 + _TUBE, "c3-emu"),
 ]
 LOOPED_BACK = Trial(_BINARY + "sonic.tx_pin = 0\n", "pico-emu", by_usb_alone=True)

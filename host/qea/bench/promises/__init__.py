@@ -26,6 +26,7 @@ _INSTRUMENT = ("blank", "outputs", "inputs", "trigger", "flush")
 _HOUSEKEEPING = ("storage", "requests", "held_shut", "lost_bench", "left_as_found")
 _SEASON = (
     "fetching",
+    "busy_host",
     "raw_bytes",
     "self_test",
     "starts",

@@ -49,6 +49,19 @@ def stray_requests(run: Run) -> Findings:
         yield Fault(0, "the board takes a request to work the valves by hand while a bench has them")
 
 
+@promise.judge(Stage.CLOSED)
+def damaged_sample(run: Run) -> Findings:
+    link, station = run.harness.link, run.station
+    link.begin(station.settings().parameters(0, 0), 2, station.sonic.rate_hz, hold_shut=run.hold_shut)
+    dropped = link.status().frames_dropped
+    link.send_damaged_sample(station.sonic.max_w / 2)
+    is_counted = link.status().frames_dropped > dropped
+    if link.replay():
+        yield Fault(run.now, "the board acts on a sample with a wrong checksum")
+    elif not is_counted:
+        yield Fault(run.now, "the board does not count a sample with a wrong checksum")
+
+
 @promise.judge(Stage.PLAYED)
 def large_ids(run: Run) -> Findings:
     """A board's ids pass 255 in its first week and 65,535 in its fourth year. The test run has only a few records."""

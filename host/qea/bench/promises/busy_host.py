@@ -1,0 +1,84 @@
+"""A chip takes milliseconds over a request, and a sentence that ends meanwhile may be too late to be acted on.
+
+Which ones are depends on microseconds, so no model says. The valves and the record are held against each other.
+"""
+
+from qea.bench.model import figures
+from qea.bench.unattended.pins import Pin
+from qea.bench.unattended.promise import Fault, Findings, NotChecked, Promise, Stage
+from qea.bench.unattended.run import Run
+from qea.bench.unattended.script import ScriptWriter
+from qea.harness.base import Ability
+from qea.harness.events import Event, Fetch, Request, Send
+from qea.protocol import wire
+from qea.station.boards import BOARDS
+
+promise = Promise(
+    "busy_host",
+    "A host that keeps the board busy may cost a sample, but no reservoir gets air that its record does not count",
+    applies=lambda station: BOARDS[station.board].is_pico,  # the others have no timer that could end a pulse
+)
+
+_AHEAD_S = (0.002, 0.006)  # a request begins so long before the first sentence after a silence ends
+_SAMPLES = 10  # after each silence; at 100 Hz, reading a request takes several periods
+_SPARE_US = 20  # a record's latency may be this much below the pins'
+_BUSY = "while a host keeps the board busy"
+
+
+class _Status(Request):
+    """It has the board count its free memory, which at 100 Hz takes longer than a period."""
+
+    def message(self) -> tuple[int, bytes]:
+        return wire.STATUS, b""
+
+
+def _script(run: Run) -> list[Event]:
+    """Updrafts and downdrafts take turns. A host asks as a silence ends, and again while the valves switch."""
+    script = ScriptWriter(run.station, run.timing, run.hold_shut)
+    script.start(script.periods(60) + 100, 1000)
+    for ahead_s in _AHEAD_S:
+        script.fall_silent()
+        script.wait(6 * script.period)  # a board that has just started or stored a record waits for a sentence
+        script.events.append(Fetch(script.time + script.step - ahead_s, 1))
+        for index in range(_SAMPLES):
+            script.send(script.plain(0.6 * script.limit * (-1) ** index))
+            if index == 2:
+                script.events.append(_Status(script.time))
+    script.hold_briefly()
+    script.wait(script.timing.write_s + script.timing.timer_s)
+    if script.has_enable:
+        script.enable(False)
+    script.skip(1)
+    script.stop()
+    return script.finished()
+
+
+@promise.judge(Stage.TRIALS, Ability.HOST)
+def air_is_what_the_record_counts(run: Run) -> Findings:
+    if not run.timing.byte_s:  # an interpreter's work takes none of the script's time
+        yield NotChecked()
+        return
+    first_id = run.board.live().next_id
+    dues = [event.time + run.delay_s for event in run.harness.play(_script(run)) if isinstance(event, Send)]
+    pins = [Pin(name, [], run.harness.edges()) for name in ("up", "down")]
+    record = next(run.board.records(first_id), None)
+    limit_s, pulse_s = max(run.timing.late_s, figures.LATE_US / 1e6), 0.9 * run.timing.period_s
+
+    def late_us(due: float) -> float:
+        return 1e6 * max((time - due for pin in pins for time in pin.times if 0 <= time - due < pulse_s), default=0)
+
+    pulses = [due for due in dues if any(pin.level(due + limit_s) for pin in pins)]
+    worst_us, worst_pulse_us = max(map(late_us, dues)), max(map(late_us, pulses), default=0)
+    if worst_us > 1e6 * limit_s:
+        yield Fault(run.now, f"{_BUSY}, a valve moves {worst_us:.0f} us late")
+    elif record is None or record.n + record.rejected != len(dues):
+        yield Fault(run.now, f"{_BUSY}, it does not count each of {len(dues)} samples once")
+    elif len(pulses) != record.n_up + record.n_down:
+        yield Fault(run.now, f"{_BUSY}, {len(pulses)} samples collect air, and it counts {record.n_up + record.n_down}")
+    elif record.late > len(dues) // 2:
+        yield Fault(run.now, f"{_BUSY}, {record.late} of {len(dues)} samples are late")
+    elif worst_pulse_us > (record.max_latency_us or 0) + _SPARE_US + 1e6 * run.timing.byte_s:
+        shown = f"its record shows at most {record.max_latency_us} us"
+        yield Fault(run.now, f"{_BUSY}, a valve moves {worst_pulse_us:.0f} us late, but {shown}")
+    elif not pulses:
+        yield NotChecked("a busy host: the script's wind opened no valve")

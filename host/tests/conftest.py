@@ -13,6 +13,7 @@ from qea.cli import main
 from support.release import RELEASES, unpack_release
 
 os.environ["QEA_OFFLINE"] = "1"  # no test, nor any program that it starts, downloads anything
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of those programs would compile the whole package again
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)

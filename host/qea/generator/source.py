@@ -134,8 +134,7 @@ class _Generator:
         wanted = list(entries)
         while wanted:
             name = wanted.pop()
-            path = self._path(name)
-            if _flat(name) not in found and path.is_file():  # any other module is MicroPython's own
+            if _flat(name) not in found and (path := self._path(name)).is_file():  # any other is MicroPython's own
                 lines, imports = self._specialize(path)
                 wanted += imports
                 found[_flat(name)], numbers = self._for_emitter(lines)
@@ -155,7 +154,7 @@ class _Generator:
         text, tree = _parse(path)
         lines: list[str | None] = [*text.split("\n")]
         known, imports = literals(tree), []
-        for node in _imports(tree, known):
+        for node in _imports(tree, known, [at for at, line in enumerate(text.split("\n"), 1) if "import" in line]):
             if fault := self._import_fault(node, text):
                 raise InputError(f"{path}, line {node.lineno}: {fault}")
             if isinstance(node, ast.Import):
@@ -254,8 +253,13 @@ def literals(tree: ast.Module) -> dict[str, Constant]:
     return found
 
 
-def _imports(node: ast.AST, known: Mapping[str, Constant]) -> Iterator[ast.Import | ast.ImportFrom]:
-    """Imports in the order of the text, but for those under an `if` on a constant that rules them out."""
+def _imports(node: ast.AST, known: Mapping[str, Constant], lines: list[int]) -> Iterator[ast.Import | ast.ImportFrom]:
+    """Imports in the order of the text, but for those under an `if` on a constant that rules them out.
+
+    Only the statements that span one of these `lines` are searched.
+    """
+    if isinstance(node, ast.stmt) and not any(node.lineno <= line <= (node.end_lineno or line) for line in lines):
+        return
     children = [child for child in ast.iter_child_nodes(node) if not isinstance(child, ast.expr)]
     match node:
         case ast.Import() | ast.ImportFrom():
@@ -265,4 +269,4 @@ def _imports(node: ast.AST, known: Mapping[str, Constant]) -> Iterator[ast.Impor
         case ast.If(ast.UnaryOp(ast.Not(), ast.Name(name)), body, orelse) if name in known:
             children = [*(orelse if known[name] else body)]
     for child in children:
-        yield from _imports(child, known)
+        yield from _imports(child, known, lines)

@@ -80,6 +80,7 @@ def visit(tower: Tower, path: Path, number: int, random: np.random.Generator) ->
 
     if number == 2:  # this computer is in the wrong time zone at first
         log(tower, path, lambda: computer() + timedelta(hours=1))
+        tower.blow_until(arrived + 60)  # to correct it takes time, and only a later reading settles a dispute
     log(tower, path, computer)
     tower.blow_until(arrived + 600)
     tower.board.open_valves(["up"], 120)
@@ -147,6 +148,9 @@ def judge(tower: Tower, path: Path) -> list[str]:
             # The bank changes with the first sentence beyond the end, or once that is overdue.
             faults["an end is not the bank's"] += not -0.01 < filling.ended - true_ends[record.id] < 1.6 * period_s
     faults["too few good fluxes to tell"] = len(good) < 0.5 * (len(records) - spoiled)
+    # Only the two hours of a visit may stay in doubt, in which a program had set the clock wrongly.
+    uncertain = sum((record.time_error_s or 0) > INTERVAL_S / 6 for record in records)
+    faults["a time is in doubt although a later visit has settled it"] = max(0, uncertain - 4 * (VISITS + 1))
     sources = ", ".join(f"{count} {name}" for name, count in Counter(r.time_source for r in records).most_common())
     print(f"  {len(good)} good fluxes; {spoiled} intervals with mixed or missing air")
     print(f"  times: {sources}; the worst is {max(errors):.2f} s off (script clock)")

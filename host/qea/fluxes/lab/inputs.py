@@ -31,34 +31,11 @@ _MAX_WARNINGS = 5
 def read_analyses(
     paths: Sequence[Path | str], records: Sequence[Record], options: LabOptions | None = None
 ) -> Concentrations:
-    """Laboratory tables and analyzers' logs, from files, folders and globs. A log is cut at the records' ends.
+    """Laboratory tables and analyzers' logs, from files, folders and globs. Only a log needs the records.
 
     A file that cannot be read as either is passed over with a warning, if it is in a folder or among logs.
     """
-    if not records:
-        raise InputError("there are no records; `qea log` fetches them from the board")
-    return read_files(paths, records, options or LabOptions())
-
-
-def read_concentrations(path: Path | str, options: LabOptions | None = None) -> Concentrations:
-    """The tables and analyzers' logs in a file, a folder or a glob, as `qea flux` reads them.
-
-    A log is cut at the ends of the records' intervals, so it has no rows until `for_records` or `compute_fluxes` is
-    given those. A cell that cannot be read is reported, and costs only its own flux.
-    """
     options = options or LabOptions()
-    if holds_logs([path], options):
-        return Concentrations(str(path), {}, (), cut_at=partial(read_analyses, [path], options=options))
-    return read_files([path], (), options)
-
-
-def holds_logs(paths: Sequence[Path | str], options: LabOptions) -> bool:
-    with ExitStack() as stack:
-        return bool(_sorted_out(lab_files(paths, stack), options)[0])
-
-
-def read_files(paths: Sequence[Path | str], records: Sequence[Record], options: LabOptions) -> Concentrations:
-    """As `read_analyses`, but tables need no records."""
     parts: list[Concentrations] = []
     refused: list[str] = []
     with ExitStack() as stack:
@@ -86,6 +63,23 @@ def read_files(paths: Sequence[Path | str], records: Sequence[Record], options: 
     table = with_other_air_flagged(parts[0] if len(parts) == 1 else _merged(parts))
     check_named_gases(table, options)
     return replace(table, notes=(*table.notes, *(f"passed over {reason}" for reason in refused)))
+
+
+def read_concentrations(path: Path | str, options: LabOptions | None = None) -> Concentrations:
+    """The tables and analyzers' logs in a file, a folder or a glob, as `qea flux` reads them.
+
+    A log is cut at the ends of the records' intervals, so it has no rows until `for_records` or `compute_fluxes` is
+    given those. A cell that cannot be read is reported, and costs only its own flux.
+    """
+    options = options or LabOptions()
+    if holds_logs([path], options):
+        return Concentrations(str(path), {}, (), cut_at=partial(read_analyses, [path], options=options))
+    return read_analyses([path], (), options)
+
+
+def holds_logs(paths: Sequence[Path | str], options: LabOptions) -> bool:
+    with ExitStack() as stack:
+        return bool(_sorted_out(lab_files(paths, stack), options)[0])
 
 
 def check_named_gases(table: Concentrations, options: LabOptions) -> None:

@@ -140,7 +140,8 @@ class _Reader:
         value *= factor
         if not is_possible(value, gas, own) or (not value and gas == "h2o" and self._has_water):
             raise ValueError(why_impossible(value, gas, own))
-        return Reading(gas, side, value, self._precision(row, gas, side, value, factor))
+        has_precision = self._precisions or self._options.precisions
+        return Reading(gas, side, value, self._precision(row, gas, side, value, factor) if has_precision else None)
 
     @cached_property
     def _has_water(self) -> bool:

@@ -46,10 +46,10 @@ class StayJudge:
         levels = _grouped(item for stay in stays for item in stay.levels.items())
         return replace(stays[0], levels={gas: _combined(own) for gas, own in levels.items()}, flags=flags)
 
-    def _pair(self, reservoir: Stay, gas: str) -> list[Level | None]:
+    def _pair(self, reservoir: Stay, gas: str) -> tuple[Level | None, Level | None]:
         """The gas in the up and the down reservoir of the same interval."""
-        pair = (self.reservoirs.get((reservoir.interval, side)) for side in ("up", "down"))
-        return [each.levels.get(gas) if each else None for each in pair]
+        up, down = self.reservoirs.get((reservoir.interval, "up")), self.reservoirs.get((reservoir.interval, "down"))
+        return up.levels.get(gas) if up else None, down.levels.get(gas) if down else None
 
     def gas_flags(self, reservoir: Stay, gas: str, is_blank: bool) -> tuple[str, ...]:
         """What speaks against one gas of a reservoir."""

@@ -117,8 +117,9 @@ class _Reader:
                     file = parts[np.searchsorted(starts, wrong[0], "right") - 1].file
                     self._problem(file, int(block.lines[wrong[0]]), why_impossible(values[wrong[0]], gas, unit))
                 self._impossible[gas] += len(wrong)
-            counts = np.add.reduceat(used & possible, starts, dtype=np.intp)
-            for stay, level in zip(stays, levels(values[used & possible], counts), strict=True):
+            taken = used & possible
+            found = levels(values[taken], np.add.reduceat(taken, starts, dtype=np.intp))
+            for stay, level in zip(stays, found, strict=True):
                 if level:
                     stay.levels[gas] = level
         for at in np.flatnonzero(np.logical_or.reduceat(block.alarms & used, starts)):

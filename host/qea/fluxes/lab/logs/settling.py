@@ -56,8 +56,8 @@ def levels(values: Floats, counts: Counts) -> list[Level | None]:
         # The quieter half gives the noise, as the other may hold the change. Few batches give it less surely.
         drifts, noise = abs(first[0] - second[0]), math.sqrt(2) * np.minimum(first[1], second[1])
         drifts = np.where((half >= 3) & (drifts > (6 + 100 / half**2) * noise), drifts, 0.0)
-        changed = np.concatenate([[0, 0], np.cumsum(np.diff(values) != 0)])
-        changes = (changed[starts + counts] - changed.take(starts + 1, mode="clip")) / (counts - 1)
+        repeats = np.flatnonzero(values[1:] == values[:-1])
+        changes = 1 - (np.searchsorted(repeats, starts + counts - 1) - np.searchsorted(repeats, starts)) / (counts - 1)
     rows = zip(*(each.tolist() for each in (counts, means, errors, drifts, changes)), strict=True)
     return [Level(*row) if row[0] else None for row in rows]
 

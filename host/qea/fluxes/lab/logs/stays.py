@@ -31,6 +31,8 @@ class Intervals:
     """The records in the order of their ends. Each one's reservoirs are read from its end until its `deadline`."""
 
     def __init__(self, records: Sequence[Record]) -> None:
+        if not records:
+            raise InputError("there are no records; `qea log` fetches them from the board")
         self.records = sorted((record for record in records if record.dated), key=lambda r: in_utc(r.end))
         if not self.records:
             raise InputError("a log is matched by its times, and no record was taken with the board's clock set")

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from qea.errors import QeaError, RigError
 from qea.report.junit import junit_text
-from qea.report.text import table
+from qea.report.text import counted, table
 
 
 @dataclass(frozen=True)
@@ -64,4 +64,5 @@ def terminal(outcomes: Sequence[BoardOutcome]) -> list[RenderableType]:
     verdict, passed = worst(outcomes).verdict, sum(each.verdict == "pass" for each in outcomes)
     label = verdict.upper(), "bold green" if verdict == "pass" else "bold red"
     rows = [(each.name, each.verdict, each.message) for each in outcomes]
-    return [Text.assemble(label, f"  {passed} of {len(outcomes)} boards passed"), table(("", "", ""), rows, left=3)]
+    headline = f"  {passed} of {counted(len(outcomes), 'board')} passed"
+    return [Text.assemble(label, headline), table(("", "", ""), rows, left=3)]

@@ -88,7 +88,9 @@ def headline(health: Health) -> str:
     count = len(health.intervals)
     if not count:
         return "no interval has ended."
-    sentences = [f"{health.sound:,} of {counted(count, 'interval')} {'is' if count == 1 else 'are'} sound."]
+    sentences = [f"{health.sound:,} of {count:,} intervals {'is' if health.sound == 1 else 'are'} sound."]
+    if count == 1:
+        sentences = ["1 interval has ended, and it is " + ("sound." if health.sound else "not sound.")]
     if health.restarts:
         sentences.append(f"The board restarted {counted(health.restarts, 'time')}.")
     if health.lacking:

@@ -8,7 +8,7 @@ _TIME = "%Y-%m-%d %H:%M:%S"
 
 def status_rows(board: FieldBoard, live: Live) -> list[tuple[str, str]]:
     stored = live.next_id - live.oldest_id
-    ids = f" (ids {live.oldest_id} to {live.next_id - 1})" if stored else ""
+    ids = f" (ids {live.oldest_id} to {live.next_id - 1})" if stored > 1 else ""
     full = "the oldest are being overwritten" if live.oldest_id > 1 else f"room for {board.records_kept}"
     return [
         ("board", f"{board.serial}, build {board.link.identity.build_id}, started {counted(live.boot, 'time')} so far"),

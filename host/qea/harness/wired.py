@@ -13,6 +13,7 @@ from qea.harness.base import Ability, Edge, Harness
 from qea.harness.events import Ask, Enable, Event, Interrupt, Manual, Request, Send, powers_on
 from qea.progress import Progress, silent
 from qea.station.boards import BOARDS
+from qea.station.signals import VALVES
 
 _ROUNDING_S = 1e-6
 
@@ -75,9 +76,15 @@ class WiredHarness(Harness):
                 raise FirmwareError(f"{self.device.name}: the board restarted during maintenance")
         if isinstance(event, Request):
             event = event.answered(self.link.request(*event.message()))
-        if isinstance(event, Ask | Manual) and self.link.status().levels != self.levels():
+        if isinstance(event, Ask | Manual) and self._misreads_its_pins():
             self.misread_at.append(event.time)
         return event
+
+    def _misreads_its_pins(self) -> bool:
+        """If a valve moves while the board is asked, its answer may rightly be out of date."""
+        asked_at = self._now()
+        is_same = self.link.status().levels == self.levels()
+        return not is_same and not any(time >= asked_at and name in VALVES for time, name, _ in self._pin_changes())
 
     def _now(self) -> float:
         return self.device.now()

@@ -17,7 +17,7 @@ from qea.devices.emulator import open_emulator
 from qea.devices.link import Link
 from qea.errors import FirmwareError
 from qea.harness.choose import harness_for
-from qea.harness.events import Event, RunPlan, Start, sends_of
+from qea.harness.events import Ask, Event, Manual, RunPlan, Start, sends_of
 from qea.logbook.board import FieldBoard
 from qea.protocol import field, testrun
 from qea.station import Station
@@ -124,6 +124,19 @@ def test_the_ticks_wrap_after_a_restart_so_a_clock_that_breaks_there_shows(tmp_p
                 FieldBoard(harness.link).live()
         else:
             assert 0.3 < FieldBoard(harness.link).live().uptime_s < 3
+
+
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_a_board_misreads_its_pins_only_if_no_valve_moved_while_it_was_asked(tmp_path, is_broken):
+    station = site('sonic.model = "gill-windmaster-binary"\nsonic.rate_hz = 50')
+    blind = bugs.result("chips/registers/valve_pins.py:read", "0")
+    firmware = broken_firmware(tmp_path, *([blind] if is_broken else []))
+    with open_emulator(station, image=image_path(), firmware_dir=firmware) as device:
+        harness = harness_for(device, station, Link(device))
+        harness.link.request(testrun.TEST, bytes([testrun.OPEN, 0]))
+        first, *wind = sends_of(sentences(station, [3, -3] * 10), 0.3, 50)
+        harness.play([Start(0, RunPlan()), first, Ask(first.time), *wind, Manual(1, frozenset(["up"]), 60)])
+    assert [round(time) for time in harness.misread_at] == ([1] if is_broken else [])
 
 
 class KeptList(list):

@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from qea.bench.compare import (
     ASPECTS,
     Flux,
@@ -38,6 +40,9 @@ from qea.recordings import Recording
 from qea.station import Station
 from qea.station.model import MAX_INTERVAL_SAMPLES
 from qea.station.reference import ReferenceId
+
+_CALM_SPAN = 0.1  # m/s; a recording whose w varies by no more than this is no wind, and shows nothing of any station
+_SETTINGS_OPEN_NONE = "the station's settings open no valve in this wind, so no latency was measured"
 
 
 @dataclass(frozen=True)
@@ -122,14 +127,14 @@ class CheckResult(Judged):
     def with_unattended(self, phase: UnattendedResult) -> "CheckResult":
         """This result and that phase's as one, which fails if either does.
 
-        A station's settings may rightly open no valve in the whole recording. The phase then vouches for the timing.
+        A station's settings may rightly open no valve in a wind. The phase then vouches for the timing.
         """
         checks = dict(self.checks)
         if phase.verdict != "skipped":
             checks["unattended"] = phase.first_failure
         timing_holds = phase.verdict == "pass" and "timing" in phase.checks
-        if timing_holds and self.samples and not self.latency_us.count:
-            checks.pop("latency", None)
+        if timing_holds and checks.get("latency") == _SETTINGS_OPEN_NONE:
+            del checks["latency"]
         return replace(self, unattended=phase, checks=checks)
 
 
@@ -197,6 +202,7 @@ def judge(
     intervals, mismatch = [], None
     latencies, round_trips = LatencyTally(), LatencyTally()
     samples = missing = 0
+    has_wind = False
     for trace in _play(feed, station, recordings, progress):
         wrong, flux = wrong_samples(trace), fluxes(trace)
         for aspect, reason in differences(trace, wrong, flux).items():
@@ -208,6 +214,8 @@ def judge(
         round_trips.add(trace.played.streamed.round_trip_us.round(1))
         units.update(trace.recording.units)
         samples += trace.reference.n
+        usable = trace.exact_w[np.isfinite(trace.exact_w)]
+        has_wind = has_wind or (len(usable) > 0 and np.ptp(usable) > _CALM_SPAN)
         missing += len(trace.recording) - trace.reference.n
         if on_trace:
             on_trace(trace)
@@ -217,6 +225,8 @@ def judge(
     latency = latencies.summary(feed.harness.latency_clock(feed.via))
     if not feed.hold_shut:
         checks["latency"] = latency.failure(max_latency_us)
+        if has_wind and not latency.count and checks["valves"] is None:
+            checks["latency"] = _SETTINGS_OPEN_NONE
     source = feed.link.device.source
     return CheckResult(
         station=station.name,

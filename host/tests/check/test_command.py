@@ -184,4 +184,4 @@ def test_settings_that_rightly_open_no_valve_in_the_recording_pass_only_with_the
     assert (whole["verdict"], whole["latency_us"]["count"]) == ("pass", 0)
     assert "latency" not in whole["checks"] and whole["unattended"]["edges"] > 0
     alone = qea("check", "--station", path, "--samples", 200, "--json", "--no-unattended").json
-    assert alone["failures"] == {"latency": "no valve moved, so no latency was measured"}
+    assert list(alone["failures"]) == ["latency"] and "settings open no valve" in alone["failures"]["latency"]

@@ -27,6 +27,7 @@ from qea.bench.timing import Latency, LatencyTally
 from qea.bench.trace import Trace
 from qea.bench.unattended.phase import check_unattended
 from qea.bench.unattended.result import LEFT_OUT, UnattendedResult
+from qea.bench.unattended.spares import SpareTrials
 from qea.bench.unnamed import with_unnamed_uses
 from qea.bench.verdict import Judged
 from qea.devices.base import Device
@@ -164,7 +165,8 @@ def check(
     station, console = station.with_reference(reference), device.console
     printed_before = console.line_count
     measuring = measuring_coverage(device, station) if coverage else nullcontext(lambda: None)
-    with console.shown_with_a_crash(), measuring as measured, Link(device) as link:
+    trials = SpareTrials(device, station, hold_shut) if unattended else nullcontext()
+    with console.shown_with_a_crash(), measuring as measured, trials as spares, Link(device) as link:
         link.require_build()
         with feed_on(link, station, via or usual_via(device), sonic_port, paced=realtime, hold_shut=hold_shut) as feed:
             result = judge(
@@ -173,7 +175,7 @@ def check(
         phase = LEFT_OUT
         if unattended:
             phase = check_unattended(
-                link, station, hold_shut=hold_shut, max_latency_us=max_latency_us, progress=progress
+                link, station, hold_shut=hold_shut, max_latency_us=max_latency_us, progress=progress, spares=spares
             )
             phase = with_crash_located(phase, device, station, hold_shut)
         result = result.with_unattended(with_unnamed_uses(phase, device, station))

@@ -106,3 +106,19 @@ class Console:
                 self._file.write(f"{line}\n")
             except OSError as error:  # the link would take it for a fault of the port
                 raise InputError(f"{self._file.name}: cannot write it: {error.strerror}") from None
+
+
+class HeldConsole(Console):
+    """It keeps what is printed, for another console to hear later."""
+
+    def __init__(self) -> None:
+        super().__init__(locate=str)
+        self._sessions: list[bytearray] = []
+
+    def listener(self) -> Callable[[bytes], None]:
+        self._sessions.append(bytearray())
+        return self._sessions[-1].extend
+
+    def pass_on(self, console: Console) -> None:
+        for printed in self._sessions:
+            console.listener()(bytes(printed))

@@ -45,6 +45,11 @@ def harness_for(
     return adapter
 
 
+def harness_with_spares(device: Device, station: Station, hold_shut: bool) -> Harness | None:
+    """One that gives the same spare boards as `unattended_harness`, and leaves `device` alone."""
+    return ScriptedSimHarness(device, station) if isinstance(device, SimDevice) and not hold_shut else None
+
+
 @contextmanager
 def unattended_harness(link: Link, station: Station, *, hold_shut: bool, max_latency_us: float) -> Iterator[Harness]:
     """The harness for a whole script, watching. Where nothing else can tell what the board did, it plays to itself."""

@@ -5,9 +5,10 @@ from importlib import import_module
 
 from qea.bench.unattended.promise import Promise
 from qea.harness.base import Ability
+from qea.station import Station
 
 # Scenes of one stage are played in this order, and reports list the promises in it.
-# The last one's trial on a spare board has a thread to itself, so the longest must stay last.
+# The last one's script for a spare board begins first, so the longest must stay last.
 _SAMPLING = (
     "runs",
     "valves",
@@ -42,6 +43,10 @@ PROMISES: dict[str, Promise] = {
     name: import_module(f"{__name__}.{name}").promise
     for name in (*_SAMPLING, *_OPTIONAL, *_INSTRUMENT, *_HOUSEKEEPING, *_SEASON)
 }
+
+
+def promises_of(station: Station) -> list[Promise]:
+    return [promise for promise in PROMISES.values() if promise.applies(station)]
 
 
 def left_out(promises: Iterable[Promise], can: Callable[[Ability], bool]) -> list[str]:

@@ -1,10 +1,11 @@
 """Running the unattended phase: every promise's scenes are played, and then its judges have their say."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from itertools import pairwise
 from typing import cast
 
-from qea.bench.promises import PROMISES, left_out
+from qea.bench.promises import PROMISES, left_out, promises_of
 from qea.bench.unattended.pins import Pin
 from qea.bench.unattended.promise import Fault, NotChecked, Promise, Stage
 from qea.bench.unattended.result import Excerpt, UnattendedResult, skipped
@@ -33,15 +34,19 @@ def check_unattended(
     hold_shut: bool = False,
     max_latency_us: float = MAX_LATENCY_US,
     progress: Progress = silent,
+    spares: SpareTrials | None = None,
 ) -> UnattendedResult:
     """Have the board behind `link` sample a script on its own, and judge its outputs and records.
 
     The valves are shut afterwards, and the board samples for its station again. The emulated Pico, and a Pico with a
-    probe, is restarted on the way, which ends the session of `link`.
+    probe, is restarted on the way, which ends the session of `link`. `spares` are trials that have begun already.
     """
-    with unattended_harness(link, station, hold_shut=hold_shut, max_latency_us=max_latency_us) as harness:
+    with (
+        unattended_harness(link, station, hold_shut=hold_shut, max_latency_us=max_latency_us) as harness,
+        closing(spares) if spares else SpareTrials(link.device, station, hold_shut) as trials,
+    ):
         try:
-            return _Phase(harness, hold_shut).run(progress)
+            return _Phase(harness, hold_shut).run(trials, progress)
         except (FirmwareError, RigError) as error:
             if isinstance(error, RigError) and link.device.has_chip:  # an interpreter has no rig that could fail
                 raise
@@ -56,7 +61,7 @@ def check_unattended(
 class _Phase:
     def __init__(self, harness: Harness, hold_shut: bool) -> None:
         self._harness, self._station, self._hold_shut = harness, harness.station, hold_shut
-        self._promises = [promise for promise in PROMISES.values() if promise.applies(harness.station)]
+        self._promises = promises_of(harness.station)
         self._faults: list[tuple[str, Fault]] = []
         self._not_checked: list[str] = []
         self._judged: set[str] = set()
@@ -65,7 +70,7 @@ class _Phase:
         self._spare_has_failed, self._traceback = False, ""
         self._excerpt: Excerpt | None = None  # of a spare board's outputs
 
-    def run(self, progress: Progress) -> UnattendedResult:
+    def run(self, spares: SpareTrials, progress: Progress) -> UnattendedResult:
         harness, station = self._harness, self._station
         # A real board may have a sonic, so it is kept from sampling while its state is compared. A board that is to
         # be restarted has none, and is left sampling, where more of its state can be compared.
@@ -80,9 +85,9 @@ class _Phase:
         except UnknownRequestError:
             harness.link.end()
             return skipped("this firmware is from before the unattended phase; build it from today's source")
-        with SpareTrials(self._promises, run) as spares:
-            self._test(run, self._write_script(), found_at, progress)
-            self._take_outcomes(spares, progress)
+        spares.begin_the_rest(run)
+        self._test(run, self._write_script(), found_at, progress)
+        self._take_outcomes(spares, progress)
 
         result = self._result(run)
         if result.failures and (doubt := harness.doubt()):

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, Self, cast, get_args
 
@@ -14,6 +15,7 @@ from qea.errors import RigError
 from qea.harness.events import Manual, Request, RunPlan, Start
 from qea.logbook.board import FieldBoard
 from qea.protocol import testrun
+from qea.protocol.field import STATION_FILE_NAME
 from qea.protocol.messages import Valve
 from qea.sonics import instrument
 from qea.sonics.delay import delay_budget
@@ -107,9 +109,9 @@ class SimTower:
             seconds -= _LONGEST_S
         self._play(Script().wait(seconds))
 
-    def begin_test_run(self) -> None:
-        """Its intervals end only when a request ends them, and each record takes a file."""
-        self.ask(Start(0, RunPlan(interval_ms=1000 * _HOUR_S, segment_records=1, length_s=_HOUR_S)))
+    def begin_test_run(self, records_in_file: int = 1) -> None:
+        """Its intervals end only when a request ends them."""
+        self.ask(Start(0, RunPlan(interval_ms=1000 * _HOUR_S, segment_records=records_in_file, length_s=_HOUR_S)))
 
     def end_interval(self) -> None:
         """By way of the manual mode, which stores a second record."""
@@ -128,6 +130,15 @@ class SimTower:
 
     def ask(self, request: Request) -> None:
         self._play(Script().request(*request.message()))
+
+    @contextlib.contextmanager
+    def without_station_file(self) -> Iterator[None]:
+        path = self.device.code_dir / STATION_FILE_NAME
+        aside = path.rename(path.with_suffix(".aside"))
+        try:
+            yield
+        finally:
+            aside.rename(path)
 
     def sent(self, name: str) -> bytes:
         return (self.device.flash_dir / name).read_bytes()

@@ -82,6 +82,7 @@ def test_each_is_found_through_usb_alone_with_the_valves_held_shut(tower, tmp_pa
         ),
         ("rtc", bugs.constant("chips/calendar.py", "_RANGES", "OLD[:4] + ((1, 30),) + OLD[5:]"), "cannot read"),
         ("rtc", bugs.without_assignment("station/rtc.py:step", "_recorder.clock.rtc_setting"), "still vouches"),
+        ("rtc", bugs.replaced("station/rtc.py:step", "before != RTC_HOLDS", "True"), "after a single reading"),
     ],
 )
 def test_a_bug_in_an_optional_part_is_named(tmp_path, promise, change, reason):

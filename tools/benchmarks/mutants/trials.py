@@ -64,6 +64,7 @@ output = [
 ]
 input = [{name = "flow", pin = 26, scale = 1.5, range = [1.8, 2.2]}]
 """
+_W_ALONE = _BRIEF + 'sonic = {model = "delimited", fields = ["w"]}\n'
 _TRIGGERED = "field.enable_pin = 9\nfield.triggered = true\nfield.flush_s = 5\n"
 
 DEFAULT = Trial("")
@@ -78,10 +79,11 @@ ON_SIM = [
     Trial(_CSAT3 + _PARTS + _BRIEF),
     Trial(_INSTRUMENT + _BRIEF),
     Trial(_TRIGGERED + _BRIEF + 'quantizer.diffusion = "none"\n'),
+    Trial(_W_ALONE),
     Trial(_PINS + _PANEL, by_usb_alone=True),
 ]
 PARSERS = [Trial(f'{_BRIEF}{_TILT}sonic.model = "{model}"\n') for model in get_args(SonicModel)]
-PARSERS += [Trial(_BRIEF + 'sonic = {model = "delimited", fields = ["w"]}\n')]
+PARSERS += [Trial(_W_ALONE)]
 PARSERS += [Trial(_BRIEF + 'sonic = {model = "delimited", fields = ["status", "w", "-"]}\n')]
 ON_CHIPS = [
     Trial(_TILT + _PICO + _TUBE, "pico-emu"),

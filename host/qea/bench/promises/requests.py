@@ -1,7 +1,10 @@
+from collections.abc import Callable
+
 from qea.bench.unattended.promise import Fault, Findings, Promise, Stage
 from qea.bench.unattended.run import Run
 from qea.bench.unattended.script import MIDNIGHT_MS
-from qea.devices.link import UnknownRequestError
+from qea.devices.link import Link, UnknownRequestError
+from qea.harness.base import Ability
 from qea.harness.events import Manual, SetClock
 from qea.protocol import field, wire
 
@@ -10,15 +13,22 @@ promise = Promise("requests", "Damaged, repeated, stray and unknown requests are
 _NO_SUCH_REQUEST = wire.REFUSED - wire.ANSWER  # its answer would be a refusal, so no release can use it
 
 
+def _is_counted(link: Link, send_damaged: Callable[[], None]) -> bool:
+    """Whether the board counts that frame once. A real cable may damage others too."""
+    before = link.status().frames_dropped
+    send_damaged()
+    counted = link.status().frames_dropped - before
+    return counted == 1 or (counted > 1 and link.device.has_chip)
+
+
 @promise.judge(Stage.OPENED)
 def bad_requests(run: Run) -> Findings:
     link, board = run.harness.link, run.board
-    dropped = link.status().frames_dropped
-    link.send_damaged(*SetClock(0, MIDNIGHT_MS).message())
+    is_counted = _is_counted(link, lambda: link.send_damaged(*SetClock(0, MIDNIGHT_MS).message()))
     if board.live().clock_set:
         yield Fault(0, "the board acts on a request with a wrong checksum")
-    elif link.status().frames_dropped <= dropped:
-        yield Fault(0, "the board does not count a request with a wrong checksum")
+    elif not is_counted:
+        yield Fault(0, "the board miscounts the requests with a wrong checksum")
     first, second = link.request_twice(wire.STATUS, pause_s=0.003)  # a new answer would show a later uptime
     if first != second:
         yield Fault(0, "the board acts again on a request that is repeated")
@@ -32,6 +42,13 @@ def bad_requests(run: Run) -> Findings:
         yield Fault(0, "the board hands out a record though it has none")
     if not board.station_text():
         yield Fault(0, "the board does not hand out its station file")
+
+
+@promise.judge(Stage.TRIALS, Ability.FLASH)
+def lost_station_file(run: Run) -> Findings:
+    with run.harness.tower() as tower, tower.without_station_file():
+        if tower.board.station_text():
+            yield Fault(run.now, "the board hands out a station file though it has none")
 
 
 @promise.judge(Stage.OPENED)
@@ -53,13 +70,11 @@ def stray_requests(run: Run) -> Findings:
 def damaged_sample(run: Run) -> Findings:
     link, station = run.harness.link, run.station
     link.begin(station.settings().parameters(0, 0), 2, station.sonic.rate_hz, hold_shut=run.hold_shut)
-    dropped = link.status().frames_dropped
-    link.send_damaged_sample(station.sonic.max_w / 2)
-    is_counted = link.status().frames_dropped > dropped
+    is_counted = _is_counted(link, lambda: link.send_damaged_sample(station.sonic.max_w / 2))
     if link.replay():
         yield Fault(run.now, "the board acts on a sample with a wrong checksum")
     elif not is_counted:
-        yield Fault(run.now, "the board does not count a sample with a wrong checksum")
+        yield Fault(run.now, "the board miscounts the samples with a wrong checksum")
 
 
 @promise.judge(Stage.PLAYED)

@@ -61,6 +61,7 @@ def _faults(tower: SimTower) -> Iterator[str]:
         let_pass(seconds)
         yield from wrong("holds", set_ms + 1000 * (DAY_S + tower.now * (1 + _FAST_PPM / 1e6)), within_s)
     yield from _calendar_faults(tower)
+    yield from _faults_after_a_glitch(tower)
     (flash / RTC_FILE).unlink()  # during the run of readings that the latest setting began
     tower.wait(2)
     tower.play_wind()
@@ -68,6 +69,19 @@ def _faults(tower: SimTower) -> Iterator[str]:
     live = tower.board.live()
     if live.rtc != "silent" or any(each.time_source == RTC for each in tower.board.records(live.next_id - 1)):
         yield "the board still vouches for its time after the DS3231 has fallen silent"
+
+
+def _faults_after_a_glitch(tower: SimTower) -> Iterator[str]:
+    """One reading fails within a run of them. The next must still be made."""
+    chip = SimRtc.read(flash := tower.device.flash_dir)
+    (flash / RTC_FILE).unlink()
+    until = tower.now + 2 * figures.HOUSEKEEPING_S
+    while tower.board.live().rtc == "holds" and tower.now < until:
+        tower.wait(0.1)
+    chip.write(flash)
+    tower.wait(2 * figures.HOUSEKEEPING_S)
+    if tower.board.live().rtc != "holds":
+        yield "the board gives up on the DS3231 after a single reading has failed"
 
 
 def _calendar_faults(tower: SimTower) -> Iterator[str]:

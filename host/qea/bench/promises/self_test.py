@@ -1,3 +1,4 @@
+from qea.bench.promises.lost_bench import streaming_faults
 from qea.bench.unattended.promise import Fault, Findings, Promise, Stage
 from qea.bench.unattended.run import Run
 from qea.bench.unattended.script import ScriptWriter
@@ -24,8 +25,11 @@ def plays_and_logs(main: Run) -> Findings:
         run = Run(harness, True, main.serial, main.found)
         run.play(script.finished())
         harness.link.request(testrun.TEST, bytes([testrun.CLOSE]))
+        afterwards = list(streaming_faults(harness, hold_shut=False))
     if wrong := run.wrong_valve:
         yield Fault(wrong.time, f"by the board's own log, {wrong.reason}")
     for time, output, active in harness.held_edges:
         if active and output != "bank":
             yield Fault(time, f"the {output} pin moves in a check by USB alone, though the valves are to be held shut")
+    for reason in afterwards:
+        yield Fault(run.now, f"once the valves have been held shut, {reason}")

@@ -21,3 +21,17 @@ def jitter(script: ScriptWriter) -> None:
             script.send(script.plain(script.gust * (-1) ** script.count), jitter_s=periods * script.period)
     script.play_wind(3)
     script.end_in_silence(began + script.step + interval_s)
+
+
+@promise.scene(needs=Ability.MOVE_TIME, what="rain")
+def rain(script: ScriptWriter) -> None:
+    """A third of an interval's samples fail. The sentence that ends it is the last, so the next one is all silence."""
+    failures = script.pause + 10
+    interval_s = script.start(3 * failures, 2, drift=0)
+    began = script.time + script.step
+    for _ in range(failures):
+        script.play_wind(2)
+        script.send(script.plain(1.05 * script.limit + 0.02))
+    script.time += script.period / 4  # so that it is surely after the interval's end
+    script.play_wind(1)
+    script.end_in_silence(began + 2 * interval_s)

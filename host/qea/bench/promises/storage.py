@@ -8,6 +8,8 @@ from qea.protocol import testrun
 
 promise = Promise("storage", "Records fill their files in turn, and a refused one costs no other", is_side_effect=True)
 
+_ROOMY_FILE = 20  # records; the file that a power cut spoils must have room for more
+
 
 @promise.scene(Stage.FIRST_SCENE, Ability.FLASH, "a full or failing flash")
 def full_ring(script: ScriptWriter) -> None:
@@ -63,6 +65,26 @@ def survives_a_lost_file(run: Run) -> Findings:
         file.unlink(missing_ok=True)
         if [each.id for each in tower.board.records(lost)] != [lost + 1]:
             yield Fault(run.now, "the board does not hand over the record after one whose file cannot be read")
+
+
+@promise.judge(Stage.TRIALS, Ability.FLASH)
+def survives_a_power_cut(run: Run) -> Findings:
+    """The board starts on a flash whose newest record is garbled, with a part of another one behind it."""
+    with run.harness.tower() as tower:
+        tower.begin_test_run(records_in_file=_ROOMY_FILE)
+        tower.play_wind()
+        tower.end_interval()
+        before, folder = tower.board.live(), tower.device.flash_dir / testrun.FOLDER
+        newest = folder / tower.record_files()[-1]
+        size = board_layout(run.station, run.records.values()).size
+        newest.write_bytes(newest.read_bytes()[:-size] + b"\xee" * (size + size // 2))
+        (folder / "notes.txt").write_text("A person has left this here.")
+        tower.begin_test_run(records_in_file=_ROOMY_FILE)
+        tower.play_wind()
+        tower.end_interval()
+        stored = [(each.id, each.boot) for each in tower.board.records(before.next_id)]
+    if stored != [(before.next_id + later, before.boot + 1) for later in (0, 1)]:
+        yield Fault(run.now, "after a power cut during a write, the board does not go on with its next record")
 
 
 def _file_name(run: Run, first_id: int) -> str:

@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, Self, cast, get_args
 
 import numpy as np
@@ -22,6 +23,7 @@ from qea.sonics.delay import delay_budget
 from qea.station import Station
 
 _HOUR_S = 3600
+_ALWAYS_FULL = Path("/dev/full")
 _PATIENCE_S = 30  # for a whole start and a day at the prompt, on a slow interpreter
 _LONGEST_S = 60  # of one script, so that a board with short intervals answers in time
 
@@ -139,6 +141,20 @@ class SimTower:
             yield
         finally:
             aside.rename(path)
+
+    @property
+    def can_fill_flash(self) -> bool:
+        return self.device.interpreter == "unix" and _ALWAYS_FULL.exists()
+
+    @contextlib.contextmanager
+    def without_room_for(self, name: str) -> Iterator[None]:
+        """Each write to that new file of a test run's records finds the flash full."""
+        path = self.device.flash_dir / testrun.FOLDER / name
+        path.symlink_to(_ALWAYS_FULL)
+        try:
+            yield
+        finally:
+            path.unlink(missing_ok=True)
 
     def sent(self, name: str) -> bytes:
         return (self.device.flash_dir / name).read_bytes()

@@ -157,6 +157,9 @@ def test_the_default_check_takes_a_whole_interval_and_fails_one_that_ends_after_
             "after a power cut",
         ),
         slow(
+            "no room is made", BRIEF, bugs.constant("station/store.py", "_NO_SPACE", 29), "storage", "gives up 0 files"
+        ),
+        slow(
             "a garbled record is believed",
             BRIEF,
             bugs.replaced(

@@ -1,6 +1,6 @@
 from qea.bench.model import figures
 from qea.bench.model.turbulence import board_layout
-from qea.bench.unattended.promise import Fault, Findings, Promise, Stage
+from qea.bench.unattended.promise import Fault, Findings, NotChecked, Promise, Stage
 from qea.bench.unattended.run import Run
 from qea.bench.unattended.script import ScriptWriter
 from qea.harness.base import Ability
@@ -52,6 +52,27 @@ def survives_a_refused_write(run: Run) -> Findings:
             yield Fault(run.now, f"the flash has refused one record, and the board counts {counted}")
         if [each.id for each in tower.board.records(refused)] != [refused + 1]:
             yield Fault(run.now, "the board does not store the record after one that the flash has refused")
+
+
+@promise.judge(Stage.TRIALS, Ability.FLASH)
+def makes_room_when_full(run: Run) -> Findings:
+    """The flash stays full for one record. The board must give up its two oldest files for it, and no more."""
+    with run.harness.tower() as tower:
+        if not tower.can_fill_flash:
+            yield NotChecked("a full flash: that needs the unix interpreter on Linux", in_part=True)
+            return
+        tower.begin_test_run()
+        for _ in range(2):
+            tower.play_wind()
+            tower.end_interval()
+        files, refused = tower.record_files(), tower.board.live().next_id
+        with tower.without_room_for(_file_name(run, refused)):
+            tower.play_wind()
+            tower.end_interval()
+        given_up, counted = sorted(set(files) - set(tower.record_files())), tower.board.live().unstored
+    if (given_up, counted) != (files[:2], 1):
+        done = f"gives up {len(given_up)} files and counts {counted} records as not stored"
+        yield Fault(run.now, f"with a full flash the board {done}, and not its two oldest files and one record")
 
 
 @promise.judge(Stage.TRIALS, Ability.FLASH)

@@ -217,7 +217,7 @@ def judge(
         units.update(trace.recording.units)
         samples += trace.reference.n
         usable = trace.exact_w[np.isfinite(trace.exact_w)]
-        has_wind = has_wind or (len(usable) > 0 and np.ptp(usable) > _CALM_SPAN)
+        has_wind = has_wind or bool(len(usable) and np.ptp(usable) > _CALM_SPAN)
         missing += len(trace.recording) - trace.reference.n
         if on_trace:
             on_trace(trace)

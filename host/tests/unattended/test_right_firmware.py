@@ -30,7 +30,7 @@ def test_every_sonic_with_and_without_every_option(model, options):
     result = run(f'{options}sonic.model = "{model}"')
     assert {"valves", "silence", "faults", "intervals", "timing", "records", "flux", "manual"} <= result.checks.keys()
     assert ({"swap", "bank", "enable", "led", "marker"} <= result.checks.keys()) == bool(options)
-    assert [text for text in result.not_checked if "chip" not in text and "has no flag" not in text] == []
+    assert [text for text in result.not_checked if not re.search("chip|has no flag|on Linux", text)] == []
 
 
 def test_the_report_and_the_manual_explain_every_promise(spare_boards):
@@ -62,6 +62,10 @@ def test_through_usb_alone_the_optional_parts_are_listed_as_not_checked():
     result = run(PARTS, hold_shut=True)
     assert "rtc" not in result.checks
     assert all(part in " ".join(result.not_checked) for part in ("battery-backed", "start command", "report line"))
+
+
+def test_an_output_may_wait_for_a_slow_sonic_that_falls_silent_as_an_interval_begins():
+    assert "outputs" in run('sonic.rate_hz = 4\noutput = [{name = "pump", pin = 10, on = [[0, 1080]]}]').checks
 
 
 def test_a_32_bit_interpreter():

@@ -72,6 +72,12 @@ class Instrument:
             since = max(time, self._result.outputs[-1][0])
             self._result.outputs.append((since, Filling(time, self._bank, scale)))
 
+    def wait_for_sonic(self, until: float) -> None:
+        """Just after a record, the board expects a sentence at any moment, and leaves its timetable until then."""
+        since, state = self._result.outputs[-1]
+        if isinstance(state, Filling):
+            self._result.outputs[-1] = max(since, until), state
+
     def hold(self, event: Manual, when: Span) -> None:
         on = frozenset(each.name for bit, each in enumerate(self._station.output) if event.outputs >> bit & 1)
         self._result.outputs += [(when.low, None), (when.high, on)]

@@ -229,6 +229,7 @@ class _Model:
         most = self._overdue(min(ended.high, written.high + patience_s + 2 * self._period))
         self._running.lost = round(Span(least, most).nearest(self._record.lost if self._record else None))
         self._counted_to += self._running.lost * self._period
+        self._instrument.wait_for_sonic(min(ended.low, written.high + patience_s + 2 * self._period))
         self._writing = None
 
     # The host.

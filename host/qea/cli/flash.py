@@ -42,7 +42,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a port, a pyserial URL, id:SERIAL, a board of the rig file or a BOOTSEL drive; repeat it for several "
         "(default: the one board that is attached)",
     )
-    which.add_argument("--all", action="store_true", help="every board of the rig file, or else every one attached")
+    which.add_argument(
+        "--all", action="store_true", help="the rig file's real boards, or if it has none, all that are attached"
+    )
     probe = parser.add_mutually_exclusive_group()
     probe.add_argument(
         "--probe",

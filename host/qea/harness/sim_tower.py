@@ -120,6 +120,10 @@ class SimTower:
         self.ask(Manual(0, frozenset(), 0.1))
         self.wait(1 + 2 / self.station.sonic.rate_hz + delay_budget(self.station).queue_ms / 1000)
 
+    def sample_briefly(self) -> None:
+        self.play_wind()
+        self.end_interval()
+
     def play_wind(self, seconds: float = 0, rate_hz: float | None = None) -> list[bytes]:
         """Send a steady wind, of eight sentences at least, and return those."""
         rate_hz, script = rate_hz or self.station.sonic.rate_hz, Script()

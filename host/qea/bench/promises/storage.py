@@ -44,8 +44,7 @@ def survives_a_refused_write(run: Run) -> Findings:
         refused = tower.board.live().next_id
         obstacle = tower.device.flash_dir / testrun.FOLDER / _file_name(run, refused)
         obstacle.mkdir(parents=True, exist_ok=True)  # no system opens a folder as a file
-        tower.play_wind()
-        tower.end_interval()
+        tower.sample_briefly()
         counted = tower.board.live().unstored
         obstacle.rmdir()
         if counted != 1:
@@ -63,12 +62,10 @@ def makes_room_when_full(run: Run) -> Findings:
             return
         tower.begin_test_run()
         for _ in range(2):
-            tower.play_wind()
-            tower.end_interval()
+            tower.sample_briefly()
         files, refused = tower.record_files(), tower.board.live().next_id
         with tower.without_room_for(_file_name(run, refused)):
-            tower.play_wind()
-            tower.end_interval()
+            tower.sample_briefly()
         given_up, counted = sorted(set(files) - set(tower.record_files())), tower.board.live().unstored
     if (given_up, counted) != (files[:2], 1):
         done = f"gives up {len(given_up)} files and counts {counted} records as not stored"
@@ -80,8 +77,7 @@ def survives_a_lost_file(run: Run) -> Findings:
     with run.harness.tower() as tower:
         tower.begin_test_run()
         lost = tower.board.live().next_id
-        tower.play_wind()
-        tower.end_interval()
+        tower.sample_briefly()
         file = tower.device.flash_dir / testrun.FOLDER / _file_name(run, lost)
         file.unlink(missing_ok=True)
         if [each.id for each in tower.board.records(lost)] != [lost + 1]:
@@ -93,16 +89,14 @@ def survives_a_power_cut(run: Run) -> Findings:
     """The board starts on a flash whose newest record is garbled, with a part of another one behind it."""
     with run.harness.tower() as tower:
         tower.begin_test_run(records_in_file=_ROOMY_FILE)
-        tower.play_wind()
-        tower.end_interval()
+        tower.sample_briefly()
         before, folder = tower.board.live(), tower.device.flash_dir / testrun.FOLDER
         newest = folder / tower.record_files()[-1]
         size = board_layout(run.station, run.records.values()).size
         newest.write_bytes(newest.read_bytes()[:-size] + b"\xee" * (size + size // 2))
         (folder / "notes.txt").write_text("A person has left this here.")
         tower.begin_test_run(records_in_file=_ROOMY_FILE)
-        tower.play_wind()
-        tower.end_interval()
+        tower.sample_briefly()
         stored = [(each.id, each.boot) for each in tower.board.records(before.next_id)]
     if stored != [(before.next_id + later, before.boot + 1) for later in (0, 1)]:
         yield Fault(run.now, "after a power cut during a write, the board does not go on with its next record")

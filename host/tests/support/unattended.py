@@ -165,7 +165,7 @@ BUGS = {
         "acts on a sample with a wrong checksum",
     ),
     "a damaged request goes uncounted": Bug(
-        bugs.without_assignment("link/receiver.py:_receive", "link[_DROPPED]"), "requests", "does not count"
+        bugs.without_assignment("link/receiver.py:_receive", "link[_DROPPED]"), "requests", "miscounts the requests"
     ),
     "a repeated request is carried out twice": Bug(
         bugs.without_assignment("link/session.py:handle", "_number"), "requests", "acts again"

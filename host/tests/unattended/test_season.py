@@ -272,3 +272,8 @@ def test_spare_boards_are_not_blamed_for_a_fault_that_is_known(tmp_path):
     result = unattended(BRIEF, tmp_path, bugs.argument("station/modes.py:signal", "valves.enable", 0, "not OLD"))
     assert "valves" in result.failures and "whole_interval" not in result.checks
     assert any("spare boards" in text for text in result.not_checked)
+
+
+def test_a_board_that_stores_no_record_gets_a_verdict(tmp_path):
+    result = unattended(BRIEF, tmp_path, bugs.first("station/store.py:Store.append", "return"))
+    assert result.verdict == "fail" and {"records", "storage"} <= result.failures.keys()

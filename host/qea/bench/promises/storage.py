@@ -91,6 +91,9 @@ def survives_a_power_cut(run: Run) -> Findings:
         tower.begin_test_run(records_in_file=_ROOMY_FILE)
         tower.sample_briefly()
         before, folder = tower.board.live(), tower.device.flash_dir / testrun.FOLDER
+        if not tower.record_files():
+            yield Fault(run.now, "the board has stored no record of an interval in which the sonic sent")
+            return
         newest = folder / tower.record_files()[-1]
         size = board_layout(run.station, run.records.values()).size
         newest.write_bytes(newest.read_bytes()[:-size] + b"\xee" * (size + size // 2))

@@ -82,6 +82,33 @@ def test_a_clock_that_is_put_right_again(read):
     assert read(leapt(leapt(readings(), 0, 3600), 2 * CYCLE, -3600))[0] == {5, 6, 7, 8}
 
 
+@pytest.mark.parametrize("options", [PORTS, SCHEDULE])
+@pytest.mark.parametrize("seconds", [1830, 1870, 1780, 3640])
+def test_a_clock_that_is_wrong_for_a_while_by_nearly_whole_intervals(read, options, seconds):
+    rows = leapt(leapt(readings(), 2 * CYCLE, seconds), 5 * CYCLE, -seconds)
+    good, flags = read(rows, **options)
+    assert {1, 2, 8} <= good and "clock-leap" in flags
+
+
+@pytest.mark.parametrize("options", [PORTS, SCHEDULE])
+@pytest.mark.parametrize("seconds", [600, 1200, 2400, -600, -2400])
+def test_a_clock_that_is_wrong_by_whole_windows_too_briefly_for_the_steps_to_show_it(read, options, seconds):
+    rows = leapt(leapt(readings(), 3 * CYCLE, seconds), 5 * CYCLE + 60, -seconds)
+    assert {1, 2, 8} <= read(rows, **options)[0]
+
+
+def test_a_gap_that_is_as_long_as_a_later_leap_does_not_spoil_what_follows(read):
+    rows = leapt(leapt(readings(), 3 * CYCLE + 70, -240), 4 * CYCLE + 70, 240)
+    assert {1, 2, 6, 7, 8} <= read(np.delete(rows, slice(2 * CYCLE + 70, 2 * CYCLE + 93), axis=0))[0]
+
+
+@pytest.mark.parametrize("options", [PORTS, SCHEDULE])
+@pytest.mark.parametrize("seconds", [-1840, -3560])
+def test_a_clock_that_is_set_back_by_nearly_whole_intervals(read, options, seconds):
+    good, flags = read(leapt(readings(), 3 * CYCLE, seconds), **options)
+    assert {1, 2, 3} <= good and "clock-leap" in flags
+
+
 @pytest.mark.parametrize(("lines", "good"), [(2 * CYCLE, IDS - {3, 4}), (CYCLE + 70, IDS - {3, 4})])
 def test_a_real_gap_costs_only_itself(read, lines, good):
     before, _, after = np.split(readings(), [2 * CYCLE, 2 * CYCLE + lines])

@@ -12,6 +12,8 @@ from qea.fluxes.lab.logs.stays import Intervals, Stay
 from qea.fluxes.lab.logs.timeline import Timeline
 
 _REGULAR = 0.7  # a selector follows the board's intervals if this share of its cycles start when the one before did
+_NEARLY = 0.1  # of an interval; a leap that is closer than this to whole intervals may leave the stays looking right
+_BRIEF = 24  # intervals; a clock that is wrong for longer shows in the stays or in the readings' steps
 
 _Cycle = dict[Side, float]  # when each whole stay began, in seconds after its interval's end
 
@@ -19,23 +21,41 @@ _Cycle = dict[Side, float]  # when each whole stay began, in seconds after its i
 def leapt_intervals(stays: Sequence[Stay], timeline: Timeline, intervals: Intervals) -> set[int]:
     """The intervals whose stays were read while the clock had leapt by whole intervals.
 
-    A gap of exactly whole intervals is a leap if the log runs on beyond the records, or if the clock is also set back
-    by as much. Within one file it is one too, unless the log ends with the records. If it does, its clock is taken to
-    be right at its end, and otherwise at its start.
+    A gap of nearly whole intervals is a leap if the clock is also set back by as much. One of exactly whole intervals
+    is a leap if the log runs on beyond the records, and within one file too, unless the log ends with the records. If
+    it does, its clock is taken to be right at its end, and otherwise at its start.
     """
     runs_over = timeline.end >= intervals.deadlines[-1] + intervals.slack
     ends_with_records = timeline.end >= intervals.ends[-1] and not runs_over
-    tolerance = min(max(15.0, 2 * timeline.step), intervals.length / 20)
-    counts = []
+    tolerance = _tolerance_s(timeline, intervals)
+    counts, set_back_s = [], [-leap.seconds for leap in timeline.leaps if leap.seconds < 0]
     for leap in timeline.leaps:
         count = round(leap.seconds / intervals.length)
-        counts.append(count if abs(leap.seconds - count * intervals.length) <= tolerance else 0)
+        counts.append(count if abs(leap.seconds - count * intervals.length) <= _NEARLY * intervals.length else 0)
     offsets, undone = [0], {-count for count in counts if count < 0}
     for leap, count in zip(timeline.leaps, counts, strict=True):
-        is_leap = count < 0 or count in undone or runs_over or (leap.within_file and not ends_with_records)
+        is_leap = count < 0 or any(abs(leap.seconds - seconds) <= tolerance for seconds in set_back_s)
+        if abs(leap.seconds - count * intervals.length) <= tolerance:
+            is_leap |= count in undone or runs_over or (leap.within_file and not ends_with_records)
         offsets.append(offsets[-1] + (count if is_leap else 0))
     right = offsets[-1 if ends_with_records else stays[0].leaps]
     return {stay.interval for stay in stays if offsets[stay.leaps] != right}
+
+
+def briefly_wrong(stays: Sequence[Stay], timeline: Timeline, intervals: Intervals) -> set[int]:
+    """The intervals whose stays were read between a leap of any size and another that soon undoes it."""
+    found: set[int] = set()
+    for count, (leap, following) in enumerate(itertools.pairwise(timeline.leaps), 1):
+        if abs(leap.seconds + following.seconds) <= _tolerance_s(timeline, intervals):
+            between = {stay.interval for stay in stays if stay.leaps == count}
+            if len(between) <= _BRIEF:
+                found |= between
+    return found
+
+
+def _tolerance_s(timeline: Timeline, intervals: Intervals) -> float:
+    """How well the size of a leap is known."""
+    return min(max(15.0, 2 * timeline.step), intervals.length / 20)
 
 
 def out_of_step(firsts: Iterable[Stay], seconds: Mapping[Side, float], intervals: Intervals) -> set[int]:

@@ -17,7 +17,7 @@ from qea.fluxes.lab.analysis import Analysis, Concentrations, LogTrace, Reading,
 from qea.fluxes.lab.arrangement import LabOptions
 from qea.fluxes.lab.cells import given_precision
 from qea.fluxes.lab.columns import column_warnings
-from qea.fluxes.lab.logs.clocks import leapt_intervals, out_of_step
+from qea.fluxes.lab.logs.clocks import briefly_wrong, leapt_intervals, out_of_step
 from qea.fluxes.lab.logs.doubts import StayJudge
 from qea.fluxes.lab.logs.head import log_headings
 from qea.fluxes.lab.logs.ports import reservoir_at
@@ -60,6 +60,7 @@ class _Reader:
             raise InputError(f"{series.name}: {self._why_nothing()}")
         judge = StayJudge(self._stays)
         leapt = leapt_intervals(self._stays, series.timeline, intervals)
+        leapt |= briefly_wrong(self._stays, series.timeline, intervals)
         leapt |= out_of_step(judge.reservoirs.values(), judge.seconds, intervals)
         rows = self._rows(judge, {"clock-leap": leapt, "off-schedule": stays.misfits})
         self._found.notes += self._notes()

@@ -5,7 +5,7 @@ stay on a port. Its time counts from the first line on the new port, or from the
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
@@ -67,7 +67,7 @@ class Stay:
     line: int
     seconds: float
     leaps: int
-    """How many leaps of the log's times came before its end."""
+    """How many leaps of the log's times came before most of its readings."""
     levels: dict[str, Level] = field(default_factory=dict)
     flags: tuple[str, ...] = ()
 
@@ -114,8 +114,10 @@ class Stays:
             since, numbers = readings.times - end, np.zeros(len(readings.times), np.intp)
             for number, window in enumerate(schedule, 1):
                 numbers[(since >= window.start) & (since < used_end(window, flush))] = number
+            leaps = np.repeat([part.leaps for part in parts], [len(part.times) for part in parts])
             for row, part in readings.split(np.diff(numbers)):
                 own = schedule[numbers[row] - 1] if numbers[row] else None
+                part = replace(part, leaps=int(leaps[row + len(part.times) // 2]))
                 yield own and _stay(own.side, interval, end + own.start, own.end - own.start, part), part
         self.misfits = check.finish() if check else {}
 

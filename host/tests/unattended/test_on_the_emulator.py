@@ -87,8 +87,9 @@ def test_a_board_that_is_later_than_its_records_say_fails(tmp_path):
     )
     with open_emulator(station, image=image_path(), firmware_dir=firmware) as device:
         failures = check_unattended(Link(device), station).failures
-    assert list(failures) == ["records"]
-    assert re.search(r"a valve moves 20\d us late, but its record shows at most \d us", failures["records"])
+    assert list(failures) == ["records", "busy_host"]
+    for reason in failures.values():
+        assert re.search(r"a valve moves 20\d us late, but its record shows at most \d us", reason)
 
 
 @pytest.mark.parametrize(

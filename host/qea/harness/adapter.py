@@ -1,6 +1,6 @@
 """A board on a port, with at most a serial adapter in its sonic's place. Nothing sees its pins."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from qea.devices.serial_port import close_port, open_port
@@ -52,6 +52,10 @@ class AdapterHarness(WiredHarness):
             return False
         self._next = step if isinstance(step, Send) else None  # an adapter has no wire to the enable input
         return True
+
+    def _has_unsent(self, waiting: Sequence[Send | Enable], time: float) -> bool:
+        step = self._next or next(iter(waiting), None)
+        return step is not None and step.time < time
 
     def _advance(self, until: float) -> int:
         due = self.zero + self._next.time if self._next else until

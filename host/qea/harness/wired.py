@@ -41,7 +41,7 @@ class WiredHarness(Harness):
             if isinstance(event, Send | Enable):
                 continue
             due = max(self.zero + event.time, self._now())
-            while self._now() < due - _ROUNDING_S:
+            while self._now() < due - _ROUNDING_S or self._has_unsent(steps, event.time):
                 while steps and self._queue(steps[0]):
                     steps.popleft()
                 arrived = self._advance(due)
@@ -100,6 +100,10 @@ class WiredHarness(Harness):
     @abstractmethod
     def _advance(self, until: float) -> int:
         """Let a little time pass, but not beyond `until`. Returns how many sentences have arrived."""
+
+    def _has_unsent(self, waiting: Sequence[Send | Enable], time: float) -> bool:
+        """Whether a step from before that time is still to be sent, as it can be if this computer was held up."""
+        return False
 
     def _pin_changes(self) -> Iterable[tuple[float, str, bool | None]]:
         """Each output's level when the play began, and every change since."""

@@ -79,7 +79,7 @@ def run(
     for mutant in chosen:
         status, _, passed = outcomes[key(mutant)]
         left = trials(mutant.module, mutant.name)[passed:]
-        if not status and (left := [trial for trial in left if trial.device == "sim" or on_emulators(mutant)]):
+        if not status and (left := [trial for trial in left if not trial.on_a_chip or on_emulators(mutant)]):
             waiting[mutant] = left, passed
     with ProcessPoolExecutor(jobs) as pool:
         controls = sorted({trial for left, _ in waiting.values() for trial in left})

@@ -12,6 +12,7 @@ from qea.protocol.field import RTC_FILE
 from station import modes
 
 _YEAR_2000_S = 946_684_800
+_REGISTERS = 16
 
 _clock = modes.recorder.clock  # the station's own, for its uptime
 
@@ -19,7 +20,8 @@ _clock = modes.recorder.clock  # the station's own, for its uptime
 class _Bus:
     def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
         ahead_ms, ppm, others = _load()
-        return (_registers((_counted_ms(ppm) + ahead_ms) // 1000) + others)[register : register + count]
+        registers = _registers((_counted_ms(ppm) + ahead_ms) // 1000) + others
+        return registers[-_REGISTERS:][register : register + count]  # the file may give the time's registers too
 
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
         ppm = _load()[1]

@@ -146,6 +146,13 @@ class Link:
         frame = frames.encode_samples(self._session.sequence, np.array([w]), horizontal).tobytes()
         self._write(frame[:-1] + bytes([frame[-1] ^ 1]))
 
+    def send_in_pieces(self, kind: int, payload: bytes, pause_s: float) -> None:
+        """Send a request once, with pauses within it, as a serial server on a network may."""
+        frame = self._session.request(kind, payload)
+        for piece in (frame[:3], frame[3:-2], frame[-2:]):
+            self.device.sleep_until(self.device.now() + pause_s)
+            self._write(piece)
+
     def send_overtaken(self, kind: int, payload: bytes) -> None:
         """Send a request once, after a later one has been answered."""
         frame = self._session.request(kind, payload)

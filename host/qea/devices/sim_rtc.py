@@ -18,7 +18,7 @@ class SimRtc:
     ppm: int = 0
     """How much faster it runs than the interpreter's clock."""
     registers: bytes = _AT_FIRST_POWER
-    """Those from 7 to 15."""
+    """Those from 7 to 15, or all sixteen of a chip that reads the same for ever."""
     stuck: bool = False
 
     @classmethod

@@ -9,7 +9,7 @@ from qea.devices.emulator.chip import Chip
 from qea.devices.sim_script import TICKS_WRAP_S
 from qea.errors import FirmwareError
 from qea.harness.base import Ability
-from qea.harness.events import TICK_S, Enable, Event, Send, Voltage, wire_timing
+from qea.harness.events import TICK_S, Enable, Event, Port, Request, Send, Voltage, wire_timing
 from qea.harness.wired import WiredHarness
 from qea.progress import Progress, silent
 
@@ -17,6 +17,7 @@ _QUEUED_AHEAD_S = 2.0
 _STEP_S = 0.25
 _FIRST_ADC_PIN, _ADC_STEPS_PER_V = 26, 4095 / 3.3
 _SETTLE_S = 1.0  # a reset returns at the firmware's first sleep, which may come before its start has ended
+_CONTROL_REQUEST_S = 1.5  # a board answers one between two sentences at the latest
 _BOOT_S = 2.0  # from power-on, with that
 
 
@@ -44,7 +45,15 @@ class EmulatorHarness(WiredHarness):
     def _carry_out(self, event: Event, due: float) -> Event:
         if isinstance(event, Voltage):
             self._volts[event.pin] = event.volts
+        elif isinstance(event, Port):
+            self.device.port.dtr = event.is_open
+        elif isinstance(event, Request) and not self._has_usb():
+            raise FirmwareError(f"{self.device.name}: its USB hangs after a host has closed and opened the port")
         return super()._carry_out(event, due)
+
+    def _has_usb(self) -> bool:
+        usb = self._pico.usb
+        return usb.ready or self._pico.run_until(lambda: usb.ready, _CONTROL_REQUEST_S)
 
     def levels(self) -> int:
         return self.device.levels()

@@ -135,6 +135,13 @@ class Voltage(Event):
 
 
 @dataclass(frozen=True)
+class Port(Event):
+    """A host opens or closes the board's USB port."""
+
+    is_open: bool
+
+
+@dataclass(frozen=True)
 class Interrupt(Event):
     """Ctrl-C, as mpremote sends it. The board stores the running interval, and stays at its prompt."""
 

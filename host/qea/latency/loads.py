@@ -37,6 +37,7 @@ Wind = Iterator[tuple[float, float, float, float]]
 
 _LEAST_SAMPLES = 30  # in a round, and in a block beside its pauses
 _REQUEST_EVERY_S = 0.13
+_SERVING_S = 0.12  # a chip reads and answers a request within this, even if it must collect garbage
 _PHASE_STEP = 0.381966  # of a period; with the golden ratio, the requests soon meet every phase of a sentence
 _USUAL_TS = 20.0
 _ROUNDING_S = 1e-7
@@ -153,10 +154,12 @@ def _script(harness: Harness, loads: Sequence[str], wind: Wind, samples: int) ->
             script.wait(timing.write_s + timing.timer_s)
     began = script.time + script.step
     script.send(script.calm())  # an interval begins with a whole sentence, which a recording's first need not be
+    resumptions = []
     for block in range(blocks):
         if "silence" in loads:
             play_until(began + (block + 0.5) * block_s)
             script.fall_silent()
+            resumptions.append(script.time + script.step)
         if block < blocks - 1 or "records" not in loads:
             play_until(began + (block + 1) * block_s)
         else:
@@ -168,6 +171,9 @@ def _script(harness: Harness, loads: Sequence[str], wind: Wind, samples: int) ->
         script.fall_silent()
     script.stop()
     requests = _requests(began, last_sentence, script.period) if "fetch" in loads else []
+    # A silent board serves the host at once, so a request just before the next sentence would cost that sample.
+    clear_s = _SERVING_S + script.sonic.wire_s
+    requests = [each for each in requests if not any(0 < time - each.time < clear_s for time in resumptions)]
     if "records" in loads and harness.can(Ability.MOVE_TIME):
         # There a request is a step of the script, and would hold back the sentences that a write must lose.
         requests = [each for each in requests if (each.time - began) % block_s > script.pause * script.period]

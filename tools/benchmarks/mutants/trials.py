@@ -1,8 +1,9 @@
-"""The stations and devices with which a user would run a line of the firmware, and the check that they would get."""
+"""The stations and devices with which a user would run a line of the firmware, and the checks that they would get."""
 
 import contextlib
 import io
 import signal
+import subprocess
 import sys
 import tempfile
 import tomllib
@@ -26,8 +27,9 @@ from qea.station.sonic import SonicModel
 
 sys.path.insert(0, str(Path(__file__).parents[3] / "host" / "tests"))  # the ESP32-C3's emulator is among the tests
 
-DeviceName = Literal["sim", "pico-emu", "c3-emu"]
-TIMEOUT_S = {"sim": 120, "pico-emu": 1800, "c3-emu": 1800}  # a check that takes longer counts as never answered
+DeviceName = Literal["sim", "sim-wasi", "pico-emu", "c3-emu"]
+TIMEOUT_S = {"sim": 120, "sim-wasi": 600, "pico-emu": 900, "c3-emu": 900}  # beyond this, it counts as never answered
+PROVE = Path(__file__).parents[2] / "prove.py"
 EMULATED_SAMPLES = 40  # an emulator would take a quarter of an hour for each mutant
 
 
@@ -38,6 +40,14 @@ class Trial(NamedTuple):
     by_usb_alone: bool = False
     """The board plays the script to itself, as a real one does that has no probe."""
     via_sonic: bool = False
+    latency: tuple[str, ...] = ()
+    """With these options, `qea latency` compares the firmware with the unchanged one, in place of a check."""
+    proof: bool = False
+    """tools/prove.py runs in place of a check."""
+
+    @property
+    def on_a_chip(self) -> bool:
+        return self.device.endswith("-emu")
 
     @property
     def station(self) -> Station:
@@ -80,15 +90,37 @@ ON_SIM = [
     Trial(_INSTRUMENT + _BRIEF),
     Trial(_TRIGGERED + _BRIEF + 'quantizer.diffusion = "none"\n'),
     Trial(_W_ALONE),
+    Trial(_BRIEF + "field = {swap_every = 1, blank_every = 2}\nquantizer.threshold = 0\nsonic.rate_hz = 10\n"),
     Trial(_PINS + _PANEL, by_usb_alone=True),
 ]
 PARSERS = [Trial(f'{_BRIEF}{_TILT}sonic.model = "{model}"\n') for model in get_args(SonicModel)]
 PARSERS += [Trial(_W_ALONE)]
 PARSERS += [Trial(_BRIEF + 'sonic = {model = "delimited", fields = ["status", "w", "-"]}\n')]
+PARSERS += [
+    Trial(_BRIEF + 'sonic = {model = "delimited", fields = ["-", "w", "ts"], scale = 0.5144, ts_scale = 0.01}\n')
+]
+WITH_32_BITS = Trial(_TILT + _TUBE + _PANEL + "quantizer.interval_s = 30\n", "sim-wasi")
+PROOF = Trial(_TILT, proof=True)
 ON_CHIPS = [
     Trial(_TILT + _PICO + _TUBE, "pico-emu"),
     Trial(_PICO.replace("false", "true") + "sonic.rate_hz = 100\n", "pico-emu"),
+    Trial(_BINARY + "sonic.rate_hz = 100\nfield.delay_ms = 15\n", "pico-emu"),
     Trial(_C3 + _TUBE, "c3-emu"),
+]
+SLOW_SENTENCES = Trial("", "pico-emu")
+"""Only a sentence that takes over 16 ms keeps USB's driver waiting for too long."""
+
+_BY_USB, _BY_SONIC = ("--via", "usb", "--samples", "30"), ("--via", "sonic", "--samples", "30")
+_WHILE_FETCHING = ("--load", "fetch", "--samples", "60")
+_V_LAST = 'sonic = {model = "delimited", fields = ["w", "u", "v"], baud = 115200}\n'
+TIMED = [
+    Trial(_TILT + _PICO, "pico-emu", latency=_BY_USB),
+    Trial(_TILT + _V_LAST, "pico-emu", latency=_WHILE_FETCHING),
+    Trial(_BINARY + "field.delay_ms = 99\n", "pico-emu", latency=_WHILE_FETCHING),
+]
+TIMED_PARSERS = [
+    Trial(f'{_TILT}sonic = {{model = "{model}", baud = 115200}}\n', "pico-emu", latency=_BY_SONIC)
+    for model in get_args(SonicModel)
 ]
 LOOPED_BACK = Trial(_BINARY + "sonic.tx_pin = 0\n", "pico-emu", by_usb_alone=True)
 
@@ -97,15 +129,21 @@ LOOPED_BACK = Trial(_BINARY + "sonic.tx_pin = 0\n", "pico-emu", by_usb_alone=Tru
 def files_of(trial: Trial) -> frozenset[str]:
     """The source files in that trial's build."""
     station = trial.station
-    on_sim = trial.device == "sim"
-    return (generate(station, sim_target(default_interpreter())) if on_sim else board_source(station)).files
+    return (board_source(station) if trial.on_a_chip else generate(station, sim_target(default_interpreter()))).files
 
 
 def trials(module: str, change: str = "") -> list[Trial]:
     """Those that run this module, or that changed line of it. The quick ones come first."""
-    on_sim = [DEFAULT, *PARSERS] if module.startswith("sonics/") else ON_SIM
-    looped_back = [LOOPED_BACK] if change.startswith("loop_back:") else []
-    every = on_sim + looped_back + ON_CHIPS
+    if module.startswith("sonics/"):
+        every = [DEFAULT, *PARSERS, *TIMED_PARSERS]
+    else:
+        every = [*ON_SIM, PROOF] if module.startswith("method/") else [*ON_SIM]
+        every += [WITH_32_BITS, *TIMED]
+        if change.startswith("loop_back:"):
+            every.append(LOOPED_BACK)
+        if "usb_frames" in module + change:
+            every.append(SLOW_SENTENCES)
+        every += ON_CHIPS
     return [trial for trial in every if module in files_of(trial)]
 
 
@@ -123,6 +161,10 @@ def status_of(trial: Trial, firmware: Path = FIRMWARE) -> int:
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         signal.alarm(TIMEOUT_S[trial.device])
         try:
+            if trial.proof:
+                return subprocess.run([sys.executable, PROVE, firmware], capture_output=True).returncode
+            if trial.latency:
+                return min(_against_baseline(trial, firmware), 3)
             run = _by_library if trial.by_usb_alone or trial.device == "c3-emu" else _by_command
             return min(run(trial, firmware), 3)
         finally:
@@ -131,12 +173,34 @@ def status_of(trial: Trial, firmware: Path = FIRMWARE) -> int:
 
 def _by_command(trial: Trial, firmware: Path) -> int:
     # This computer's load must not fail a mutant, but the longest latency that a reply can hold must.
-    options = ["--max-latency-us", "2e5"] if trial.device == "sim" else ["--samples", str(EMULATED_SAMPLES)]
-    options += ["--via", "sonic", "--samples", "4000"] * trial.via_sonic
+    options = ["--samples", str(EMULATED_SAMPLES)] if trial.on_a_chip else ["--max-latency-us", "2e5"]
+    if trial.via_sonic:
+        options += ["--via", "sonic", "--samples", "4000"]
+    if trial.device == "sim-wasi":
+        options += ["--samples", "2000"]
+    return _command("check", trial, firmware, *options)
+
+
+def _against_baseline(trial: Trial, firmware: Path) -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "result.json")
+        path.write_text(_baseline(trial))
+        return _command("latency", trial, firmware, *trial.latency, "--baseline", str(path))
+
+
+@cache
+def _baseline(trial: Trial) -> str:
+    """The result of `qea latency` for the unchanged firmware."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        _command("latency", trial, FIRMWARE, *trial.latency, "--json")
+    return printed.getvalue()
+
+
+def _command(name: str, trial: Trial, firmware: Path, *options: str) -> int:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "station.toml")
         path.write_text(trial.text)
-        return qea(["check", "--station", str(path), "--firmware", str(firmware), "--device", trial.device, *options])
+        return qea([name, "--station", str(path), "--firmware", str(firmware), "--device", trial.device, *options])
 
 
 def _by_library(trial: Trial, firmware: Path) -> int:

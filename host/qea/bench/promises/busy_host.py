@@ -9,7 +9,7 @@ from qea.bench.unattended.promise import Fault, Findings, NotChecked, Promise, S
 from qea.bench.unattended.run import Run
 from qea.bench.unattended.script import ScriptWriter
 from qea.harness.base import Ability
-from qea.harness.events import Event, Fetch, Request, Send
+from qea.harness.events import Event, Fetch, Port, Request, Send
 from qea.protocol import wire
 from qea.station.boards import BOARDS
 
@@ -20,6 +20,8 @@ promise = Promise(
 )
 
 _AHEAD_S = (0.002, 0.006)  # a request begins so long before the first sentence after a silence ends
+_BEFORE_THE_END_S = (0.005, 0.002)  # the host opens the port so long before a sentence ends
+_ANSWER_S = 0.2
 _SAMPLES = 10  # after each silence; at 100 Hz, reading a request takes several periods
 _SPARE_US = 20  # a record's latency may be this much below the pins'
 _BUSY = "while a host keeps the board busy"
@@ -33,7 +35,7 @@ class _Status(Request):
 
 
 def _script(run: Run) -> list[Event]:
-    """Updrafts and downdrafts take turns. A host asks as a silence ends, and again while the valves switch."""
+    """Updrafts and downdrafts take turns. A host asks as a silence ends and while the valves switch, and reopens."""
     script = ScriptWriter(run.station, run.timing, run.hold_shut)
     script.start(script.periods(60) + 100, 1000)
     for ahead_s in _AHEAD_S:
@@ -44,6 +46,12 @@ def _script(run: Run) -> list[Event]:
             script.send(script.plain(0.6 * script.limit * (-1) ** index))
             if index == 2:
                 script.events.append(_Status(script.time))
+    script.wait(_ANSWER_S)
+    for late_s in _BEFORE_THE_END_S:  # a USB driver's queue fills if the port changes before a sentence and late in it
+        ends = script.time + script.step
+        script.events.append(Port(max(script.time, ends - script.sonic.wire_s - 0.003), is_open=False))
+        script.events.append(Port(max(script.events[-1].time, ends - late_s), is_open=True))
+        script.send(script.plain(0.6 * script.limit * (-1) ** script.count))
     script.hold_briefly()
     script.wait(script.timing.write_s + script.timing.timer_s)
     if script.has_enable:
@@ -69,6 +77,7 @@ def air_is_what_the_record_counts(run: Run) -> Findings:
 
     pulses = [due for due in dues if any(pin.level(due + limit_s) for pin in pins)]
     worst_us, worst_pulse_us = max(map(late_us, dues)), max(map(late_us, pulses), default=0)
+    shown_us = (record and record.max_latency_us) or 0
     if worst_us > 1e6 * limit_s:
         yield Fault(run.now, f"{_BUSY}, a valve moves {worst_us:.0f} us late")
     elif record is None or record.n + record.rejected != len(dues):
@@ -77,8 +86,10 @@ def air_is_what_the_record_counts(run: Run) -> Findings:
         yield Fault(run.now, f"{_BUSY}, {len(pulses)} samples collect air, and it counts {record.n_up + record.n_down}")
     elif record.late > len(dues) // 2:
         yield Fault(run.now, f"{_BUSY}, {record.late} of {len(dues)} samples are late")
-    elif worst_pulse_us > (record.max_latency_us or 0) + _SPARE_US + 1e6 * run.timing.byte_s:
-        shown = f"its record shows at most {record.max_latency_us} us"
+    elif record.late < record.rejected or (record.late > record.rejected and shown_us <= figures.LATE_US):
+        yield Fault(run.now, f"{_BUSY}, {record.rejected} samples are late, and it counts {record.late}")
+    elif worst_pulse_us > shown_us + _SPARE_US + 1e6 * run.timing.byte_s:
+        shown = f"its record shows at most {shown_us} us"
         yield Fault(run.now, f"{_BUSY}, a valve moves {worst_pulse_us:.0f} us late, but {shown}")
     elif not pulses:
         yield NotChecked("a busy host: the script's wind opened no valve")

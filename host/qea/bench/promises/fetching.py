@@ -12,6 +12,7 @@ promise = Promise("fetching", "A host can fetch records while the sonic sends")
 
 _WHAT = "a host that fetches records while the sonic sends"
 _OPENING_S = 0.03  # a chip may take so long to open a file. With less between two sentences, a sample may be late
+_JUST_BEFORE_S = 0.002  # too little time to read a request
 _ANSWER_S = 0.4  # a chip writes an answer a few bytes at a time
 
 
@@ -23,8 +24,12 @@ def fetches_between_sentences(script: ScriptWriter) -> None:
     apart = max(2, script.periods(_ANSWER_S)) if script.timing.byte_s else 2
     script.start(3 * apart + script.pause + 20, 2)
     script.play_wind(3)
-    for first_id in (1, 3, 1 << 20):
-        script.events.append(Fetch(script.time, first_id))
+    # The host asks just after a sentence. Where that takes time, it also asks just before one and in the middle of one.
+    wire_s, after_s = script.sonic.wire_s, [0.0] * 3
+    if script.timing.byte_s:
+        after_s[1:] = script.step - wire_s - _JUST_BEFORE_S, script.step - wire_s / 2
+    for first_id, later_s in zip((1, 3, 1 << 20), after_s, strict=True):
+        script.events.append(Fetch(script.time + later_s, first_id))
         script.play_wind(apart)
     script.hold_briefly()
     script.wait(script.timing.write_s + script.timing.timer_s)

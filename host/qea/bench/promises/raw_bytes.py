@@ -1,4 +1,5 @@
 import struct
+from collections.abc import Iterator
 
 from qea.bench.unattended.promise import Fault, Findings, Promise, Stage
 from qea.bench.unattended.run import Run
@@ -14,31 +15,53 @@ _MORE_THAN_A_COPY = 1500  # bytes
 
 @promise.judge(Stage.SPARE, Ability.SPARE, "the sonic's raw bytes")
 def copy_is_true(run: Run) -> Findings:
-    """The host is slow, so the copy fills up. The board must say so, and must go on sampling."""
-    sonic = run.station.sonic
     with run.harness.tower(spare=True) as tower:
         tower.power_on()
         tower.begin_test_run()
         tower.play_wind()
-        _ask(tower, raw.RAW_STOP)
-        _ask(tower, raw.RAW_HEAR)
-        before = tower.board.live().sentences
-        sentences = tower.play_wind(2 * _MORE_THAN_A_COPY / sonic.sentence_bytes / sonic.rate_hz)
-        heard = tower.board.live().sentences.since(before).good
-        copy, flags = b"", 0
-        while (answer := _ask(tower, raw.RAW_READ))[1] and len(copy) < _MORE_THAN_A_COPY:
-            copy, flags = copy + answer[2 : 2 + answer[1]], answer[0]
-        _ask(tower, raw.RAW_STOP)
+        if reason := next(_faults(tower), None):
+            yield Fault(tower.now, reason)
+
+
+def _faults(tower: SimTower) -> Iterator[str]:
+    """The host is slow, so the copy fills up. The board must say so, go on sampling, and copy again when asked."""
+    sonic = tower.station.sonic
+    _ask(tower, raw.RAW_HEAR)
+    before = tower.board.live().sentences
+    sentences = tower.play_wind(2 * _MORE_THAN_A_COPY / sonic.sentence_bytes / sonic.rate_hz)
+    heard = tower.board.live().sentences.since(before).good
+    copy, gaps = _read_copy(tower)
     if len(copy) < raw.RAW_CHUNK or not b"".join(sentences).startswith(copy):
-        yield Fault(tower.now, f"the board's copy of the sonic's bytes is not what was sent: it begins {copy[:40]!r}")
-    elif not flags & raw.RAW_GAP:
-        yield Fault(
-            tower.now, "the board's copy of the sonic's bytes was full, and it does not say that some are missing"
-        )
-    elif heard != len(sentences):
-        yield Fault(
-            tower.now, f"while it copies the sonic's bytes, the board takes {heard} of {len(sentences)} sentences"
-        )
+        yield f"the board's copy of the sonic's bytes is not what was sent: it begins {copy[:40]!r}"
+    if gaps != [len(copy)]:
+        yield "the board's copy of the sonic's bytes was full, and it does not say just where some are missing"
+    if heard != len(sentences):
+        yield f"while it copies the sonic's bytes, the board takes {heard} of {len(sentences)} sentences"
+
+    _ask(tower, raw.RAW_HEAR)
+    sent = b"".join(tower.play_wind())
+    copy, _ = _read_copy(tower)
+    if len(copy) < min(len(sent), raw.RAW_CHUNK) or not sent.startswith(copy):
+        yield "once its copy of the sonic's bytes has been full, the board makes no true one again"
+    _ask(tower, raw.RAW_HEAR)
+    tower.play_wind()
+    _ask(tower, raw.RAW_STOP)
+    tower.play_wind()
+    if _read_copy(tower) != (b"", []):
+        yield "the board still has a copy of the sonic's bytes after the host has stopped it"
+
+
+def _read_copy(tower: SimTower) -> tuple[bytes, list[int]]:
+    """All of it, and the places at which the board says that bytes are missing."""
+    copy, gaps = b"", []
+    while len(copy) < _MORE_THAN_A_COPY:
+        flags, count, *data = _ask(tower, raw.RAW_READ)
+        copy += bytes(data[:count])
+        if flags & raw.RAW_GAP:
+            gaps.append(len(copy))
+        if not count:
+            break
+    return copy, gaps
 
 
 def _ask(tower: SimTower, action: int) -> bytes:

@@ -8,7 +8,7 @@ from qea.protocol.record import FOLDER
 
 promise = Promise("ring", "The station's own ring of records fills, and then loses its oldest file only")
 
-_FIRST_ID = 70_001  # as in a board's fourth year
+_FIRST_ID = 17_000_001  # as after half a year of the shortest intervals; it takes four bytes
 _BOOTS = 99_999  # as with a flat battery that restarts it for weeks
 _RECORDS = 4  # the last two of the ring, and two beyond it
 

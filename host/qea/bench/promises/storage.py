@@ -5,6 +5,7 @@ from qea.bench.unattended.run import Run
 from qea.bench.unattended.script import ScriptWriter
 from qea.harness.base import Ability
 from qea.protocol import testrun
+from qea.protocol.record import MOST_RECORD_SIZE, RECORD_SIZE, SUFFIX
 
 promise = Promise("storage", "Records fill their files in turn, and a refused one costs no other", is_side_effect=True)
 
@@ -103,6 +104,40 @@ def survives_a_power_cut(run: Run) -> Findings:
         stored = [(each.id, each.boot) for each in tower.board.records(before.next_id)]
     if stored != [(before.next_id + later, before.boot + 1) for later in (0, 1)]:
         yield Fault(run.now, "after a power cut during a write, the board does not go on with its next record")
+
+
+@promise.judge(Stage.TRIALS, Ability.FLASH)
+def counts_starts_without_its_file(run: Run) -> Findings:
+    with run.harness.tower() as tower:
+        before = tower.board.live().boot
+        (tower.device.flash_dir / testrun.FOLDER / "boots").write_text("")
+        tower.begin_test_run()
+        if (boot := tower.board.live().boot) != before + 1:
+            yield Fault(run.now, f"a power cut has emptied its count of starts, and after start {before} comes {boot}")
+
+
+@promise.judge(Stage.TRIALS, Ability.FLASH)
+def keeps_another_builds_records(run: Run) -> Findings:
+    """Those have another size. That build had also begun a further file, and someone has left one of no known size."""
+    if not board_layout(run.station, run.records.values()).parts:  # firmware of release 0.1.0 knows only one size
+        return
+    with run.harness.tower() as tower:
+        folder = tower.device.flash_dir / testrun.FOLDER
+        for size, suffix, beyond in ((RECORD_SIZE, SUFFIX, -1), (MOST_RECORD_SIZE, f".{MOST_RECORD_SIZE}", 1)):
+            first, newest = tower.board.live().next_id + 10, bytes(range(size))
+            (folder / f"{first:08x}{suffix}").write_bytes(bytes(size) + newest)
+            (folder / f"{first + 2:08x}{suffix}").touch()
+            (folder / f"{first + 9:08x}.{size + beyond}").write_bytes(2 * newest)
+            tower.begin_test_run(records_in_file=_ROOMY_FILE)
+            tower.sample_briefly()
+            found, fetched = tower.board.fetch(first + 1)
+            if (found, fetched[:size]) != (first + 1, newest):
+                yield Fault(run.now, f"the board does not hand over a record of {size} bytes from another build")
+                return
+            files = [name for name in tower.record_files() if name.startswith(f"{first + 2:08x}")]
+            if files != [_file_name(run, first + 2)] or tower.board.fetch(first + 2)[0] != first + 2:
+                yield Fault(run.now, "the board does not begin a file of its own after the records of another build")
+                return
 
 
 def _file_name(run: Run, first_id: int) -> str:

@@ -8,10 +8,10 @@ from contextlib import ExitStack
 import pytest
 
 from qea.bench.probing import probed
-from qea.bench.promises import PROMISES
-from qea.bench.promises.lost_bench import streaming_faults
+from qea.bench.promises.busy_host import air_is_what_the_record_counts
+from qea.bench.promises.lost_bench import samples_renew_the_lease, streaming_faults
+from qea.bench.promises.requests import request_in_pieces
 from qea.bench.unattended.phase import check_unattended
-from qea.bench.unattended.promise import Stage
 from qea.bench.unattended.run import Run
 from qea.devices.emulator import open_emulator
 from qea.devices.link import Link
@@ -34,6 +34,13 @@ ANY_BYTE = bugs.replaced("chips/rp2/sonic_uart.py:receive", "byte == expect", "e
 
 def site(text):
     return Station.model_validate(tomllib.loads(FAST + text))
+
+
+def findings_of(judge, station, firmware):
+    with open_emulator(station, image=image_path(), firmware_dir=firmware) as device:
+        link = Link(device)
+        link.request(testrun.TEST, bytes([testrun.OPEN, testrun.ERASE]))
+        return list(judge(Run(harness_for(device, station, link), hold_shut=False, serial="", found=None)))
 
 
 @pytest.mark.parametrize(
@@ -97,19 +104,36 @@ def test_a_board_that_is_later_than_its_records_say_fails(tmp_path):
     [
         ([], None),
         ([bugs.without_call("station/loop.py:_begin_long_task", "guard.begin")], r"a valve moves \d{4} us late"),
-        ([bugs.without_call("station/sampler.py:_pass_over", "commit")], "does not count each of 20 samples"),
+        ([bugs.without_call("station/sampler.py:_pass_over", "commit")], "does not count each of 37 samples"),
+        ([bugs.assigned("station/sampler.py:_pass_over", "ptr32(output_words)[LATE]", "2")], "late, and it counts"),
     ],
-    ids=["right", "nothing ends the pulse", "a late sample goes uncounted"],
+    ids=["right", "nothing ends the pulse", "a late sample goes uncounted", "it counts twice"],
 )
 def test_a_task_that_outlasts_a_period_must_leave_no_valve_open_and_no_sample_uncounted(tmp_path, changes, reason):
     station = site('sonic.model = "gill-windmaster-binary"\nsonic.rate_hz = 100')
-    with open_emulator(station, image=image_path(), firmware_dir=broken_firmware(tmp_path, *changes)) as device:
-        link = Link(device)
-        link.request(testrun.TEST, bytes([testrun.OPEN, testrun.ERASE]))
-        run = Run(harness_for(device, station, link), hold_shut=False, serial="", found=None)
-        (judge,) = PROMISES["busy_host"].judges_at(Stage.TRIALS, run.harness.can)
-        findings = list(judge(run))
+    findings = findings_of(air_is_what_the_record_counts, station, broken_firmware(tmp_path, *changes))
     assert [bool(re.search(reason, each.reason)) for each in findings] == ([True] if reason else []), findings
+
+
+@pytest.mark.parametrize(
+    ("judge", "change", "reason"),
+    [
+        (request_in_pieces, bugs.result("chips/rp2/host_port.py:_without_zeros", "0"), "arrives in pieces"),
+        (samples_renew_the_lease, bugs.without_call("link/lease.py:watch", "renew"), "though the bench is sending"),
+        (samples_renew_the_lease, bugs.without_assignment("link/lease.py:watch", "_samples"), "samples have stopped"),
+    ],
+    ids=["a pause loses bytes", "samples do not count", "one sample counts for ever"],
+)
+def test_a_chip_must_wait_for_a_slow_bench_but_not_for_ever(tmp_path, judge, change, reason):
+    (finding,) = findings_of(judge, site('sonic.model = "campbell-csat3"'), broken_firmware(tmp_path, change))
+    assert reason in finding.reason
+
+
+def test_a_chip_whose_usb_hangs_when_its_port_is_reopened_fails(tmp_path):
+    slow = Station.model_validate({"sonic": {"baud": 19200}})
+    firmware = broken_firmware(tmp_path, bugs.body("chips/rp2/usb_frames.py:hold", "pass"))
+    with pytest.raises(FirmwareError, match="its USB hangs after a host has closed and opened the port"):
+        findings_of(air_is_what_the_record_counts, slow, firmware)
 
 
 @pytest.mark.parametrize("is_broken", [False, True])

@@ -107,7 +107,7 @@ ON_CHIPS = [
     Trial(_BINARY + "sonic.rate_hz = 100\nfield.delay_ms = 15\n", "pico-emu"),
     Trial(_C3 + _TUBE, "c3-emu"),
 ]
-SLOW_SENTENCES = Trial("", "pico-emu")
+SLOW_SENTENCES = Trial("sonic.baud = 19200\n", "pico-emu")
 """Only a sentence that takes over 16 ms keeps USB's driver waiting for too long."""
 
 _BY_USB, _BY_SONIC = ("--via", "usb", "--samples", "30"), ("--via", "sonic", "--samples", "30")

@@ -19,10 +19,12 @@ promise = Promise(
     applies=lambda station: BOARDS[station.board].is_pico,  # the others have no timer that could end a pulse
 )
 
-_AHEAD_S = (0.002, 0.006)  # a request begins so long before the first sentence after a silence ends
+# A request begins so long before the first sentence after a silence ends, and so many samples follow. At 100 Hz,
+# reading a request takes several periods.
+_AFTER_SILENCES = {0.001: 5, 0.002: 10, 0.004: 5, 0.006: 10, 0.01: 5}
 _BEFORE_THE_END_S = (0.005, 0.002)  # the host opens the port so long before a sentence ends
+_AFTER_A_STATUS = 8  # samples
 _ANSWER_S = 0.2
-_SAMPLES = 10  # after each silence; at 100 Hz, reading a request takes several periods
 _SPARE_US = 20  # a record's latency may be this much below the pins'
 _BUSY = "while a host keeps the board busy"
 
@@ -38,13 +40,13 @@ def _script(run: Run) -> list[Event]:
     """Updrafts and downdrafts take turns. A host asks as a silence ends and while the valves switch, and reopens."""
     script = ScriptWriter(run.station, run.timing, run.hold_shut)
     script.start(script.periods(60) + 100, 1000)
-    for ahead_s in _AHEAD_S:
+    for ahead_s, samples in _AFTER_SILENCES.items():
         script.fall_silent()
         script.wait(6 * script.period)  # a board that has just started or stored a record waits for a sentence
         script.events.append(Fetch(script.time + script.step - ahead_s, 1))
-        for index in range(_SAMPLES):
+        for index in range(samples):
             script.send(script.plain(0.6 * script.limit * (-1) ** index))
-            if index == 2:
+            if samples - index == _AFTER_A_STATUS:
                 script.events.append(_Status(script.time))
     script.wait(_ANSWER_S)
     for late_s in _BEFORE_THE_END_S:  # a USB driver's queue fills if the port changes before a sentence and late in it

@@ -2,6 +2,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qea.bench.model.figures import HOUSEKEEPING_S
 from qea.bench.trace import open_valves
 from qea.bench.unattended.promise import Fault, Findings, Promise, Stage
 from qea.bench.unattended.run import Run
@@ -9,6 +10,7 @@ from qea.devices.link import HOLD_PERIODS
 from qea.harness.base import Ability, Harness
 from qea.harness.events import Ask, RunPlan, Start
 from qea.protocol.field import BENCH_LEASE_MS
+from qea.station.boards import BOARDS
 
 promise = Promise("lost_bench", "The valves shut when the bench falls silent")
 
@@ -32,6 +34,24 @@ def returns_to_its_station(run: Run) -> Findings:
 def valves_shut_unasked(run: Run) -> Findings:
     for reason in streaming_faults(run.harness, run.hold_shut):
         yield Fault(run.now, reason)
+
+
+@promise.judge(Stage.CLOSED, Ability.HOST)
+def samples_renew_the_lease(run: Run) -> Findings:
+    """Only an emulated Pico can wait so long at no cost. `sim` ends with its bench, and an ESP32 waits awake."""
+    link, device, station = run.harness.link, run.harness.device, run.station
+    if not (device.has_chip and BOARDS[station.board].is_pico):
+        return
+    lease_s, calm = BENCH_LEASE_MS / 1000, np.zeros(1)
+    link.begin(station.settings().parameters(0, 0), 2, station.sonic.rate_hz, hold_shut=True)
+    device.sleep_until(device.now() + 0.7 * lease_s)
+    link.stream(calm, calm, calm)
+    device.sleep_until(device.now() + 0.7 * lease_s)
+    if run.board.live().mode != "bench":
+        yield Fault(run.now, "the board goes back to its station, though the bench is sending samples")
+    device.sleep_until(device.now() + lease_s + 2 * HOUSEKEEPING_S)
+    if run.board.live().mode == "bench":
+        yield Fault(run.now, "the board does not go back to its station when the bench's samples have stopped")
 
 
 def streaming_faults(harness: Harness, hold_shut: bool) -> Iterator[str]:

@@ -1,6 +1,5 @@
 from collections.abc import Callable
 
-from qea.bench.model.clock import as_time
 from qea.bench.model.figures import HOUSEKEEPING_S
 from qea.bench.unattended.promise import Fault, Findings, Promise, Stage
 from qea.bench.unattended.run import Run
@@ -13,7 +12,6 @@ from qea.protocol import field, wire
 promise = Promise("requests", "Damaged, repeated, stray and unknown requests are not carried out")
 
 _NO_SUCH_REQUEST = wire.REFUSED - wire.ANSWER  # its answer would be a refusal, so no release can use it
-_FAR_OFF_MS = 2 * MIDNIGHT_MS  # later than any time that a test run's clock has shown
 
 
 def _is_counted(link: Link, send_damaged: Callable[[], None]) -> bool:
@@ -47,6 +45,15 @@ def bad_requests(run: Run) -> Findings:
         yield Fault(0, "the board does not hand out its station file")
 
 
+@promise.judge(Stage.OPENED, Ability.MOVE_TIME)
+def stray_bytes(run: Run) -> Findings:
+    link = run.harness.link
+    dropped = link.status().frames_dropped
+    link.device.port.write(bytes([wire.DATA | 1, *b"text"]))
+    if link.status().frames_dropped != dropped:
+        yield Fault(0, "the board takes stray bytes between two requests for a frame")
+
+
 @promise.judge(Stage.TRIALS, Ability.FLASH)
 def lost_station_file(run: Run) -> Findings:
     with run.harness.tower() as tower, tower.without_station_file():
@@ -69,15 +76,15 @@ def stray_requests(run: Run) -> Findings:
         yield Fault(0, "the board takes a request to work the valves by hand while a bench has them")
 
 
-@promise.judge(Stage.TRIALS, Ability.HOST)
+@promise.judge(Stage.OPENED, Ability.HOST)
 def request_in_pieces(run: Run) -> Findings:
     """On a chip, the pauses outlast the time for which it waits for the host in one go."""
     link = run.harness.link
     pause_s = 1.2 * HOUSEKEEPING_S if link.device.has_chip else 0.001
-    link.send_in_pieces(*SetClock(0, _FAR_OFF_MS).message(), pause_s)
+    link.send_in_pieces(*SetClock(0, MIDNIGHT_MS).message(), pause_s)
     link.device.sleep_until(link.device.now() + pause_s)
-    if run.board.live().time < as_time(_FAR_OFF_MS):
-        yield Fault(run.now, "the board loses a request that arrives in pieces")
+    if not run.board.live().clock_set:
+        yield Fault(0, "the board loses a request that arrives in pieces")
 
 
 @promise.judge(Stage.CLOSED)

@@ -74,6 +74,24 @@ def makes_room_when_full(run: Run) -> Findings:
 
 
 @promise.judge(Stage.TRIALS, Ability.FLASH)
+def leaves_a_spoilt_file(run: Run) -> Findings:
+    """The flash fills while a record is added to a file, which loses its length. A new file must take the record."""
+    with run.harness.tower() as tower:
+        if not tower.can_fill_flash:
+            return
+        tower.begin_test_run(records_in_file=_ROOMY_FILE)
+        tower.sample_briefly()
+        if not (files := tower.record_files()):
+            return
+        wanted = tower.board.live().next_id
+        (tower.device.flash_dir / testrun.FOLDER / files[-1]).unlink()
+        with tower.without_room_for(files[-1]):
+            tower.sample_briefly()
+        if tower.board.fetch(wanted)[0] != wanted:
+            yield Fault(run.now, "the board loses a record for which it has made room on a full flash")
+
+
+@promise.judge(Stage.TRIALS, Ability.FLASH)
 def survives_a_lost_file(run: Run) -> Findings:
     with run.harness.tower() as tower:
         tower.begin_test_run()

@@ -3,10 +3,12 @@ from qea.bench.unattended.promise import Fault, Findings, NotChecked, Promise, S
 from qea.bench.unattended.run import Run
 from qea.bench.unattended.script import ScriptWriter
 from qea.harness.base import Ability
-from qea.harness.events import Event
+from qea.harness.events import Event, Stop
 from qea.logbook.board import FieldBoard
 
 promise = Promise("timing", "The valves move at once, or after the tube's delay")
+
+_BURST_HZ, _MORE_PAIRS = 300, 16  # a board's queue is made for a sonic of 100 Hz, and may be twice as long as need be
 
 
 @promise.judge()
@@ -23,21 +25,22 @@ def a_full_queue_loses_no_decision(run: Run) -> Findings:
     """A relay that was held up sends far more sentences within the tube's delay than a board has room for."""
     if not run.delay_s:
         return
-    script, pairs = (
-        ScriptWriter(run.station, run.timing, run.hold_shut),
-        2 * round(run.delay_s / run.timing.period_s) + 10,
-    )
+    script = ScriptWriter(run.station, run.timing, run.hold_shut)
+    pairs = round(_BURST_HZ * run.delay_s / 2) + _MORE_PAIRS
     script.power_on_station()
     script.start(script.periods(60) + 100, 1000)
     script.step = run.delay_s / (2 * pairs)
     script.send_all(script.plain(sign * 0.6 * script.limit) for sign in (1, -1) * pairs)
     script.step = script.period
     script.hold_briefly()
-    script.stop()
     with run.harness.spare() as harness:
         harness.play([*script.finished(), Event(script.time + 1)])
         openings = [len(Pin(name, [], harness.edges()).times[::2]) for name in ("up", "down")]
+        harness.link.request(*Stop(0).message())  # for the test's records
         record = next(FieldBoard(harness.link).records(1), None)
-    # With some settings, not every one of these samples opens the other valve.
-    if record and record.mode == "sampling" and record.n_up == record.n_down == pairs != min(openings):
+    if not record or record.n != 2 * pairs:
+        yield Fault(0, f"of {2 * pairs} samples that come at once, it counts {record.n if record else 0}")
+    elif record.mode != "sampling" or not record.n_up == record.n_down == pairs:
+        yield NotChecked("a full delay queue: with these settings, its samples do not take turns", in_part=True)
+    elif min(openings) != pairs:
         yield Fault(0, f"of {2 * pairs} samples that come at once, only {sum(openings)} open their valve")

@@ -81,9 +81,14 @@ class Promise:
 
     def judge(
         self, stage: Stage = Stage.COMPARED, needs: Ability = Ability.NONE, what: str = ""
-    ) -> Callable[[Judge], None]:
+    ) -> Callable[[Judge], Judge]:
         """A decorator for a function that yields what it finds wrong."""
-        return lambda judge: self.judges.append((Part(stage, needs, what), judge))
+
+        def add(judge: Judge) -> Judge:
+            self.judges.append((Part(stage, needs, what), judge))
+            return judge
+
+        return add
 
     def judges_at(self, stage: Stage, can: Callable[[Ability], bool]) -> list[Judge]:
         return [judge for part, judge in self.judges if part.stage == stage and can(part.needs)]

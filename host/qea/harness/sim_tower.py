@@ -98,6 +98,15 @@ class SimTower:
         """Of each pin that was set up so many seconds after the latest power-on."""
         return {pin: high for at, pin, high in noted_edges(self.device) if at <= time}
 
+    def changes_of(self, pin: int) -> list[bool]:
+        """Each level that the pin has taken since the latest power-on."""
+        self.board.link.status()  # it is answered once all that came before has been noted
+        return [high for _, changed, high in noted_edges(self.device) if changed == pin]
+
+    @property
+    def collects_garbage(self) -> bool:
+        return self.device.interpreter == "unix"
+
     @property
     def has_random_source(self) -> bool:
         return self.device.interpreter == "unix"

@@ -95,6 +95,13 @@ CASES = {
         "storage",
         "for which it has made room",
     ),
+    "no collection": ("", bugs.without_call("heap.py:collect", "gc.collect"), "runs", "bytes of the heap"),
+    "the marker stays high": (
+        "valves.marker_pin = 7",
+        bugs.without_call("link/receiver.py:_commit_and_reply", "mark"),
+        "marker",
+        "a sample that comes by USB",
+    ),
     "an emptied count of starts": (
         "",
         bugs.first("station/store.py:Store.count_boot", "at_least = 0"),

@@ -104,7 +104,7 @@ PROOF = Trial(_TILT, proof=True)
 ON_CHIPS = [
     Trial(_TILT + _PICO + _TUBE, "pico-emu"),
     Trial(_PICO.replace("false", "true") + "sonic.rate_hz = 100\n", "pico-emu"),
-    Trial(_BINARY + "sonic.rate_hz = 100\nfield.delay_ms = 15\n", "pico-emu"),
+    Trial(_BINARY + "sonic.rate_hz = 100\nfield.delay_ms = 35\n", "pico-emu"),
     Trial(_C3 + _TUBE, "c3-emu"),
 ]
 SLOW_SENTENCES = Trial("sonic.baud = 19200\n", "pico-emu")
@@ -116,7 +116,7 @@ _V_LAST = 'sonic = {model = "delimited", fields = ["w", "u", "v"], baud = 115200
 TIMED = [
     Trial(_TILT + _PICO, "pico-emu", latency=_BY_USB),
     Trial(_TILT + _V_LAST, "pico-emu", latency=_WHILE_FETCHING),
-    Trial(_BINARY + "field.delay_ms = 99\n", "pico-emu", latency=_WHILE_FETCHING),
+    Trial(_BINARY.replace("115200", "230400") + "field.delay_ms = 100\n", "pico-emu", latency=_WHILE_FETCHING),
 ]
 TIMED_PARSERS = [
     Trial(f'{_TILT}sonic = {{model = "{model}", baud = 115200}}\n', "pico-emu", latency=_BY_SONIC)

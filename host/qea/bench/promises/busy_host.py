@@ -3,6 +3,11 @@
 Which ones are depends on microseconds, so no model says. The valves and the record are held against each other.
 """
 
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
 from qea.bench.model import figures
 from qea.bench.unattended.pins import Pin
 from qea.bench.unattended.promise import Fault, Findings, NotChecked, Promise, Stage
@@ -19,12 +24,13 @@ promise = Promise(
     applies=lambda station: BOARDS[station.board].is_pico,  # the others have no timer that could end a pulse
 )
 
-# A request begins so long before the first sentence after a silence ends, and so many samples follow. At 100 Hz,
-# reading a request takes several periods.
-_AFTER_SILENCES = {0.001: 5, 0.002: 10, 0.004: 5, 0.006: 10, 0.01: 5}
+_SERVING_S = 0.028  # a silent board has read and answered a request within this
+_SWEEP_S = 0.0013  # the sonic starts again at moments that are so far apart within that time
+_SERVING_IN_PIECES_S = 0.1  # between sentences it takes longer
 _BEFORE_THE_END_S = (0.005, 0.002)  # the host opens the port so long before a sentence ends
-_AFTER_A_STATUS = 8  # samples
 _ANSWER_S = 0.2
+_INTERVAL_S = 600  # longer than the script at any rate
+_MOST_LATE = 2 / 3  # of these samples
 _SPARE_US = 20  # a record's latency may be this much below the pins'
 _BUSY = "while a host keeps the board busy"
 
@@ -38,22 +44,26 @@ class _Status(Request):
 
 def _script(run: Run) -> list[Event]:
     """Updrafts and downdrafts take turns. A host asks as a silence ends and while the valves switch, and reopens."""
-    script = ScriptWriter(run.station, run.timing, run.hold_shut)
-    script.start(script.periods(60) + 100, 1000)
-    for ahead_s, samples in _AFTER_SILENCES.items():
+    script, signs = ScriptWriter(run.station, run.timing, run.hold_shut), itertools.cycle((1, -1))
+
+    def send(count: int) -> None:
+        script.send_all(script.plain(0.6 * script.limit * next(signs)) for _ in range(count))
+
+    script.start(script.periods(_INTERVAL_S) + 100, 1000)
+    for ahead_s in np.arange(0, _SERVING_S, _SWEEP_S).tolist():
         script.fall_silent()
         script.wait(6 * script.period)  # a board that has just started or stored a record waits for a sentence
-        script.events.append(Fetch(script.time + script.step - ahead_s, 1))
-        for index in range(samples):
-            script.send(script.plain(0.6 * script.limit * (-1) ** index))
-            if samples - index == _AFTER_A_STATUS:
-                script.events.append(_Status(script.time))
+        script.events.append(Fetch(script.time + script.step - script.sonic.wire_s - ahead_s, 1))
+        send(1 + script.periods(_SERVING_S - ahead_s))
+    for request in (_Status(0), Fetch(0, 1), _Status(0), Fetch(0, 1)):
+        script.events.append(replace(request, time=script.time))
+        send(max(2, script.periods(_SERVING_IN_PIECES_S)))
     script.wait(_ANSWER_S)
     for late_s in _BEFORE_THE_END_S:  # a USB driver's queue fills if the port changes before a sentence and late in it
         ends = script.time + script.step
         script.events.append(Port(max(script.time, ends - script.sonic.wire_s - 0.003), is_open=False))
         script.events.append(Port(max(script.events[-1].time, ends - late_s), is_open=True))
-        script.send(script.plain(0.6 * script.limit * (-1) ** script.count))
+        send(1)
     script.hold_briefly()
     script.wait(script.timing.write_s + script.timing.timer_s)
     if script.has_enable:
@@ -86,7 +96,7 @@ def air_is_what_the_record_counts(run: Run) -> Findings:
         yield Fault(run.now, f"{_BUSY}, it does not count each of {len(dues)} samples once")
     elif len(pulses) != record.n_up + record.n_down:
         yield Fault(run.now, f"{_BUSY}, {len(pulses)} samples collect air, and it counts {record.n_up + record.n_down}")
-    elif record.late > len(dues) // 2:
+    elif record.late > _MOST_LATE * len(dues):
         yield Fault(run.now, f"{_BUSY}, {record.late} of {len(dues)} samples are late")
     elif record.late < record.rejected or (record.late > record.rejected and shown_us <= figures.LATE_US):
         yield Fault(run.now, f"{_BUSY}, {record.rejected} samples are late, and it counts {record.late}")

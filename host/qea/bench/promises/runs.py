@@ -7,6 +7,9 @@ from qea.harness.events import Interrupt
 
 promise = Promise("runs", "The board does not crash, hang or restart")  # the phase reports any of those as it ends
 
+_REQUESTS = 10
+_MOST_GROWTH = 4000  # bytes; a stale word on the stack can keep a little garbage alive
+
 
 @promise.scene(Stage.LAST_SCENE, Ability.RESTART, "Ctrl-C and a restart")
 def interrupt_and_restart(script: ScriptWriter) -> None:
@@ -37,3 +40,19 @@ def says_nothing_unasked(run: Run) -> Findings:
         yield Fault(
             run.now, f"the board sent {count} replies to samples unasked, which can stall it when no host reads them"
         )
+
+
+@promise.judge(Stage.CLOSED, Ability.MOVE_TIME)
+def requests_leave_no_garbage_behind(run: Run) -> Findings:
+    """A board collects its garbage whenever its mode changes, so that this never falls between two samples."""
+    link, station, used = run.harness.link, run.station, []
+    with run.harness.tower() as tower:
+        if not tower.collects_garbage:
+            return
+    for requests in (0, _REQUESTS):
+        for _ in range(requests):
+            run.board.live()
+        link.begin(station.settings().parameters(0, 0), 2, station.sonic.rate_hz, hold_shut=True)
+        used.append(link.status().heap_used)
+    if (grown := used[1] - used[0]) > _MOST_GROWTH:
+        yield Fault(run.now, f"{_REQUESTS} requests have taken {grown:,} bytes of the heap, which it does not get back")

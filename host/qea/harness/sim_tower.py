@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, Self, cast, get_args
 
@@ -21,6 +22,7 @@ from qea.protocol.messages import Valve
 from qea.sonics import instrument
 from qea.sonics.delay import delay_budget
 from qea.station import Station
+from qea.station.sonic import Sonic
 
 _HOUR_S = 3600
 _ALWAYS_FULL = Path("/dev/full")
@@ -62,6 +64,12 @@ class Ending:
     @property
     def high_pins(self) -> set[int]:
         return {pin for pin, high in self.pins.items() if high}
+
+
+@lru_cache(maxsize=4)
+def _steady_wind(sonic: Sonic, count: int) -> list[bytes]:
+    u, v, w, ts = np.tile([[1.5], [-0.5], [0.25], [21.5]], count)
+    return instrument(sonic).encode(u, v, w, ts).sentences
 
 
 class SimTower:
@@ -136,8 +144,7 @@ class SimTower:
     def play_wind(self, seconds: float = 0, rate_hz: float | None = None) -> list[bytes]:
         """Send a steady wind, of eight sentences at least, and return those."""
         rate_hz, script = rate_hz or self.station.sonic.rate_hz, Script()
-        u, v, w, ts = np.tile([[1.5], [-0.5], [0.25], [21.5]], max(8, round(seconds * rate_hz)))
-        sentences = instrument(self.station.sonic).encode(u, v, w, ts).sentences
+        sentences = _steady_wind(self.station.sonic, max(8, round(seconds * rate_hz)))
         for sentence in sentences:
             script.send(sentence).wait(1 / rate_hz)
         self._play(script)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -61,7 +62,12 @@ class RunningInterval:
         self._samples = self._samples or IntervalSamples(w, ts, self.settings, self.parameters)
         return self._samples
 
-    def decisions(self) -> Iterator[tuple[ValveStep, int | None, bool]]:
+    @cached_property
+    def _decisions(self) -> list[tuple[ValveStep, int | None, bool]]:
+        """They are asked for only once the interval has ended."""
+        return list(self._decide())
+
+    def _decide(self) -> Iterator[tuple[ValveStep, int | None, bool]]:
         """Each step, the decision from then on (1, 0, -1, or None at rest), and whether a usable sample made it.
 
         Of wind, there is a step for each sample that changes the decision.
@@ -86,14 +92,14 @@ class RunningInterval:
     def switches(self) -> list[int]:
         """The decision of each sample that changed which reservoir takes air."""
         found, before = [], 0
-        for step, decision, _ in self.decisions():
+        for step, decision, _ in self._decisions:
             if step.kind == "sample" and decision != before:
                 found.append(decision or 0)
             before = decision or 0
         return found
 
     def moves(self, swap: bool, blank: bool = False) -> Iterator[Move]:
-        for step, decision, usable in self.decisions():
+        for step, decision, usable in self._decisions:
             promise, cause = step.promise, step.cause
             if usable:
                 promise, cause = "valves", _CAUSES[decision or 0]

@@ -39,7 +39,7 @@ def winds_along_the_axes(script: ScriptWriter) -> None:
     script.start(100 + 20 * script.pause, 1000)
     gusts = [(1, 1, 20), (1, 1, 20), (1, -1, 20), (-1, -1, 20), (-1, -1, 21), (-1, 1, 21)]
     for mean_u, mean_v, size_u, size_v in ((0, -3, 2, 1), (-3, 0, 2, 1), (0, 0, 2, 0), (0, 0, 0, 1), (0, 2, 0, 0)):
-        script.send_all(script.plain(0.25, mean_u + size_u * u, mean_v + size_v * v, ts) for u, v, ts in gusts)
+        script.play((mean_u + size_u * u, mean_v + size_v * v, 0.25, ts) for u, v, ts in gusts)
         script.hold_briefly()
         script.skip(2)
 

@@ -8,7 +8,6 @@ from qea.harness.base import Ability
 from qea.harness.events import Ask, Send, Start, Wind
 from qea.method import GRID
 from qea.protocol import sonic as codes
-from qea.sonics.cases import Sentence
 
 promise = Promise("status", "The live status is true", is_side_effect=True)
 
@@ -66,18 +65,19 @@ def equals_the_model(run: Run) -> Findings:
 @promise.judge(needs=Ability.MOVE_TIME)
 def counts_each_sentence(run: Run) -> Findings:
     """From one status to the next, the parser's counts must be those of the script."""
-    before, sentences = None, []
+    before, sentences, good_wind = None, [], 0
     for event in run.events:
         if isinstance(event, Start) and event.power_on:
             before = None
         elif isinstance(event, Send):
             sentences.append(event.sentence)
         elif isinstance(event, Wind):
-            sentences += [Sentence(b"", codes.GOOD)] * len(event.playback.sentences)
+            good_wind += len(event.playback.sentences)
         elif isinstance(event, Ask) and event.answer:
             sent = {name: sum(each.outcome == code for each in sentences) for code, name in _COUNTED.items()}
+            sent["good"] += good_wind
             if len(sentences) == 1 and (stray := 0 if sent["good"] else sentences[0].stray) is not None:
                 sent["noise"] = stray
             if before and (wrong := differences(vars(event.answer.sentences.since(before)), sent)):
                 yield Fault(event.time, f"of the sentences since the last status, {wrong}")
-            before, sentences = event.answer.sentences, []
+            before, sentences, good_wind = event.answer.sentences, [], 0

@@ -138,8 +138,12 @@ class ScriptWriter:
         for sentence in sentences:
             self.send(sentence, what)
 
+    def play(self, rows: Iterable[Iterable[float]]) -> None:
+        """Each row has u, v, w and Ts."""
+        self.send_all(self._encode(np.array(list(rows), float)))
+
     def play_wind(self, count: int) -> None:
-        self.send_all(self._encode(np.array(list(itertools.islice(self._wind, count)))))
+        self.play(itertools.islice(self._wind, count))
 
     def play_recording(self, count: int) -> None:
         """The bundled recording in its own order, and round again if need be. A sample must come just before it."""
@@ -151,7 +155,7 @@ class ScriptWriter:
             self.events.append(Wind(began, playback, self.step, self.count))
 
     def steady(self, w: float, count: int, ts: float = 20) -> None:
-        self.send_all(self._encode(np.tile([0, 0, w, ts], (count, 1))))
+        self.play([(0, 0, w, ts)] * count)
 
     def play_until(self, time: float) -> None:
         """A very short interval may have ended already."""

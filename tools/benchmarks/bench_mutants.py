@@ -1,8 +1,9 @@
-"""Measure the bench itself: the share of small changes to the firmware that a user's `qea check` catches.
+"""Measure the bench itself: the share of small changes to the firmware that it catches.
 
 Each mutant is checked with stations that use the changed code, until one does not pass. The unchanged firmware must
-pass with all of them first. What passes on `sim`, or runs only on a chip, is checked on emulators, at a minute
-or two each. Every survivor needs a reason in mutants/survivors.toml. One that is listed there as unobservable counts
+pass with all of them first. A mutant of the method also goes to the proof. What passes that far, or runs only on a
+chip, goes to the emulators at up to six minutes each: to `qea latency` with the unchanged firmware as its baseline, and
+to `qea check`. Every survivor needs a reason in mutants/survivors.toml. One that is listed there as unobservable counts
 on neither side, so the emulators are not spent on it.
 """
 
@@ -106,11 +107,16 @@ def report(chosen: Sequence[Mutant], outcomes: Mapping[str, Outcome], reasons: R
     observable = [each for each in built if each not in survivors or key(each) not in reasons["unobservable"]]
     in_default = [each for each in observable if DEFAULT in trials(each.module)]
     caught, by_default = len(built) - len(survivors), sum(outcomes[key(each)].by_default for each in built)
+    last_trials = [
+        trials(each.module, each.name)[outcomes[key(each)].passed] for each in built if each not in survivors
+    ]
+    by_checks = sum(not (trial.latency or trial.proof) for trial in last_trials)
     silent = sum(outcomes[key(each)].status == 3 for each in built)
     print(f"{len(built)} could be built. {caught - silent} failed the check, and {silent} never answered it")
     for wording, count, among in (
         ("caught by some station and device", caught, built),
         (f"of those that a user could observe (target {TARGET:.0%})", caught, observable),
+        ("of those, first caught by a check, and not by the proof or a latency run", by_checks, observable),
         ("of those, caught by plain `qea check`", by_default, observable),
         ("the same, of those in the modules that it builds", by_default, in_default),
     ):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qea.bench.unattended.pins import Pin
 from qea.bench.unattended.run import Run
 from qea.bench.unattended.script import ScriptWriter
 from qea.devices.base import Clock, Device
@@ -216,13 +217,21 @@ def _timeline(run: Run, played: Sequence[Event], edges: Sequence[_Edge], start_u
     )
 
 
+def _only_times_differ(run: Run, pin: Pin) -> bool:
+    """Other decisions may give as many edges by chance, and those lie whole periods from the model's."""
+    if len(pin.times) != len(pin.expected):
+        return False
+    shifts = [time - move.when.low for move, time in zip(pin.expected, pin.times, strict=True)]
+    return bool(np.ptp(shifts) < 0.9 * run.timing.period_s)
+
+
 def _paired_edges(run: Run) -> Iterator[_Edge]:
     """The valves' edges as far as they agree with the model's moves, or all of them if only their times differ."""
     for name, pin in run.pins.items():
         if name not in VALVES:
             continue
         difference = pin.first_difference(polled=False)
-        paired = difference[0] if difference and len(pin.times) != len(pin.expected) else len(pin.times)
+        paired = difference[0] if difference and not _only_times_differ(run, pin) else len(pin.times)
         sign = 0
         for move, time in zip(pin.expected[:paired], pin.times, strict=False):
             if move.levels[name]:  # in a blank both valves open, which counts as the up valve's pulse

@@ -177,6 +177,8 @@ class _Measurement:
         not_checked = []
         if self._clock == "script":
             not_checked.append("the time that the firmware's work takes: on sim only the script moves the clock")
+        if {"fetch", "silence"} <= self._tally.loads().keys():
+            not_checked.append("a host's request just before the sonic starts again, which can cost a sample")
         if self._missed and not self._tally.loads():
             not_checked.append(f"why samples were missed ({self._missed:,}): this computer may have held them up")
         result = characterize(

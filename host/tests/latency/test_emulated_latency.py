@@ -63,3 +63,16 @@ def test_under_load_the_pins_show_a_late_edge():
         result = measure_latency(device, site, [wind(30)], loads=["fetch"], max_latency_us=0.01)
     assert (list(result.failures), result.latency_us.clock) == (["latency"], "emulated")
     assert result.loads["fetch"].late == result.loads["fetch"].latency_us.count > 5
+
+
+@pytest.mark.lengthy
+def test_the_stock_firmware_passes_under_every_load(qea, tmp_path):
+    """With this station, a request would fall just before the end of a silence."""
+    (tmp_path / "station.toml").write_text(
+        'sonic = {model = "delimited", fields = ["ts", "w", "u", "v"], baud = 115200}\n'
+        "planar_fit = {b0 = 0.01, b1 = 0.05, b2 = -0.02}\n"
+    )
+    options = ["--station", tmp_path / "station.toml", "--image", image_path(), "--load", "all", "--duration", "1s"]
+    result = qea("latency", "--device", "pico-emu", *options, "--json").json
+    assert result["failures"] == {}
+    assert any("just before the sonic starts again" in each for each in result["not_checked"])

@@ -3,7 +3,7 @@
 It counts its days without chips.calendar, or a fault there would cancel out.
 """
 
-from errno import ENODEV, ETIMEDOUT
+from errno import EIO, ENODEV, ETIMEDOUT
 
 import machine
 
@@ -25,6 +25,8 @@ class _Bus:
 
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
         ppm = _load()[1]
+        if not 1 <= data[3] <= 7:  # a real chip's behaviour is undefined with such a day of the week
+            raise OSError(EIO)
         ahead_ms = 1000 * _seconds(data) - _counted_ms(ppm)
         with open(RTC_FILE, "w") as file:
             file.write("%d %d %s free" % (ahead_ms, ppm, data[7:].hex()))

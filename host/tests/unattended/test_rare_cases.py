@@ -47,6 +47,26 @@ CASES = {
         "runs",
         "crashed",
     ),
+    "an eighth day of the week": (
+        RTC,
+        bugs.assigned("chips/calendar.py:to_registers", "weekday", "OLD + 1"),
+        "rtc",
+        "the DS3231",
+    ),
+    "a huge number passes for a small one": (
+        'sonic.model = "delimited"',
+        bugs.replaced(
+            "sonics/delimited.py:_store", "parser[word + 1] >= divisor or parser[word + 2] or parser[word + 3]", "False"
+        ),
+        "status",
+        "",
+    ),
+    "a checksum of zero passes for a code": (
+        'sonic.model = "young-81000"',
+        bugs.replaced("sonics/young_81000.py:_end_extra", "pair < 0 or parser[_HAS_CODE]", "OLD or pair == 0"),
+        "status",
+        "",
+    ),
     "settings share a name": (
         RTC,
         bugs.without_assignment("station/rtc.py:_write", "setting", which=1),

@@ -13,14 +13,13 @@ promise = Promise("raw_bytes", "A host that asks for the sonic's bytes gets them
 _MORE_THAN_A_COPY = 1500  # bytes
 
 
-@promise.judge(Stage.SPARE, Ability.SPARE, "the sonic's raw bytes")
+@promise.judge(Stage.TRIALS, Ability.SPARE, "the sonic's raw bytes")
 def copy_is_true(run: Run) -> Findings:
-    with run.harness.tower(spare=True) as tower:
-        tower.power_on()
+    with run.harness.tower() as tower:
         tower.begin_test_run()
         tower.play_wind()
         if reason := next(_faults(tower), None):
-            yield Fault(tower.now, reason)
+            yield Fault(run.now, reason)
 
 
 def _faults(tower: SimTower) -> Iterator[str]:

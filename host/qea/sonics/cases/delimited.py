@@ -54,7 +54,8 @@ class Delimited(Cases):
             yield self._good(**{name: style.format(_USUAL[name] / scale) for name, scale in self._scales.items()})
         yield self._good(w="-1.5E-30", ts="NAN", status="00")
         yield self._good(w="0e9", ts="1e9", status="-0.0")
-        for w in ("NAN", "-inf", "1e8", "1e30", f"{-32.001 / self._scales['w']:f}"):
+        too_large = ["1e8", "1e30", *(f"10000000e{power}" for power in range(1, 22, 4))]  # their low digits are zero
+        for w in ("NAN", "-inf", *too_large, f"{-32.001 / self._scales['w']:f}"):
             yield flagged(self._line(w=w), FAULT_RANGE)
         if "status" in self._fields:
             for text, status in (("511", 255), ("NAN", 0), ("0A", 0)):

@@ -57,6 +57,7 @@ class Custom(Cases):
         yield flagged(self._summed(usual + b" 2"), FAULT_STATUS, 2)
         yield good(self._summed(b" 1.25 -2.50 0.37 19.59"), *_WIND, 19.59)  # a letter in it shows that it is no code
         yield good(self._summed(usual), *_WIND, 19.5)
+        yield damaged(usual + b" 00\r", FAULT_CHECKSUM)  # these lines have no code, so it cannot be one
         yield damaged(self._summed(usual).replace(b"37", b"36"), FAULT_CHECKSUM)
         yield damaged(self._summed(self._summed(usual)[:-1]), FAULT_LAYOUT)
         for line, fault in {

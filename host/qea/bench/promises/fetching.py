@@ -7,6 +7,7 @@ from qea.harness.base import Ability
 from qea.harness.events import Fetch
 from qea.logbook.stored import DamagedRecordError, decode_record
 from qea.protocol.field import ID_FORMAT
+from qea.station.boards import BOARDS
 
 promise = Promise("fetching", "A host can fetch records while the sonic sends")
 
@@ -24,9 +25,10 @@ def fetches_between_sentences(script: ScriptWriter) -> None:
     apart = max(2, script.periods(_ANSWER_S)) if script.timing.byte_s else 2
     script.start(3 * apart + script.pause + 20, 2)
     script.play_wind(3)
-    # The host asks just after a sentence. Where that takes time, it also asks just before one and in the middle of one.
+    # The host asks just after a sentence. A Pico is also asked just before one, and in the middle of one.
+    # Other chips have no timers for the valves, so that may cost them a sample.
     wire_s, after_s = script.sonic.wire_s, [0.0] * 3
-    if script.timing.byte_s:
+    if script.timing.byte_s and BOARDS[script.station.board].is_pico:
         after_s[1:] = script.step - wire_s - _JUST_BEFORE_S, script.step - wire_s / 2
     for first_id, later_s in zip((1, 3, 1 << 20), after_s, strict=True):
         script.events.append(Fetch(script.time + later_s, first_id))

@@ -119,7 +119,11 @@ def test_a_task_that_outlasts_a_period_must_leave_no_valve_open_and_no_sample_un
     ("judge", "change", "reason"),
     [
         (request_in_pieces, bugs.result("chips/rp2/host_port.py:_without_zeros", "0"), "arrives in pieces"),
-        (samples_renew_the_lease, bugs.without_call("link/lease.py:watch", "renew"), "though the bench is sending"),
+        (
+            samples_renew_the_lease,
+            bugs.replaced("link/lease.py:watch", "sample_count() != _samples", "not OLD"),
+            "though the bench is sending",
+        ),
         (samples_renew_the_lease, bugs.without_assignment("link/lease.py:watch", "_samples"), "samples have stopped"),
     ],
     ids=["a pause loses bytes", "samples do not count", "one sample counts for ever"],

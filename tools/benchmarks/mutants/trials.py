@@ -106,6 +106,7 @@ ON_CHIPS = [
     Trial(_PICO.replace("false", "true") + "sonic.rate_hz = 100\n", "pico-emu"),
     Trial(_BINARY + "sonic.rate_hz = 100\nfield.delay_ms = 35\n", "pico-emu"),
     Trial(_C3 + _TUBE, "c3-emu"),
+    Trial(_C3 + "valves.active_high = false\n", "c3-emu"),
 ]
 SLOW_SENTENCES = Trial("sonic.baud = 19200\n", "pico-emu")
 """Only a sentence that takes over 16 ms keeps USB's driver waiting for too long."""

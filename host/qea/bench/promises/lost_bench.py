@@ -44,9 +44,9 @@ def samples_renew_the_lease(run: Run) -> Findings:
         return
     lease_s, calm = BENCH_LEASE_MS / 1000, np.zeros(1)
     link.begin(station.settings().parameters(0, 0), 2, station.sonic.rate_hz, hold_shut=True)
-    device.sleep_until(device.now() + 0.7 * lease_s)
-    link.stream(calm, calm, calm)
-    device.sleep_until(device.now() + 0.7 * lease_s)
+    for _ in range(2):
+        link.stream(calm, calm, calm)
+        device.sleep_until(device.now() + 0.7 * lease_s)
     if run.board.live().mode != "bench":
         yield Fault(run.now, "the board goes back to its station, though the bench is sending samples")
     device.sleep_until(device.now() + lease_s + 2 * HOUSEKEEPING_S)

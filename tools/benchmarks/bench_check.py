@@ -13,9 +13,9 @@ import resource
 import statistics
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
+import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,9 +52,11 @@ def check(tree: Path, *options: str) -> Checked:
 
 def time_ratio(rounds: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
+        archive = subprocess.run(
+            ["git", "archive", "--format=zip", RELEASE], cwd=ROOT, capture_output=True, check=True
+        ).stdout
+        with zipfile.ZipFile(io.BytesIO(archive)) as files:
+            files.extractall(folder)
         pairs = [(check(Path(folder)), check(ROOT)) for _ in range(rounds + 1)][1:]  # at first, Python compiles
     if any(each.result["verdict"] != "pass" for pair in pairs for each in pair):
         sys.exit("a check did not pass, so its time means nothing")

@@ -11,8 +11,8 @@ import os
 import resource
 import subprocess
 import sys
-import tarfile
 import tempfile
+import zipfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -67,9 +67,11 @@ def main() -> int:
     args, missed = parser.parse_args(), False
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder / RELEASE, filter="data")
+        archive = subprocess.run(
+            ["git", "archive", "--format=zip", RELEASE], cwd=ROOT, capture_output=True, check=True
+        ).stdout
+        with zipfile.ZipFile(io.BytesIO(archive)) as files:
+            files.extractall(folder / RELEASE)
         write_days(folder, args.days)
         for output, words in OUTPUTS.items():
             rounds = [[measure(tree, folder, words) for tree in (folder / RELEASE, ROOT)] for _ in range(args.rounds)]

@@ -259,6 +259,11 @@ def test_each_is_named(tmp_path, text, change, promise, reason):
             BRIEF + f'sonic = {{model = "delimited", baud = 115200, rate_hz = 10, fields = {["-"] * 31 + ["w"]}}}',
             None,
         ),
+        slow(
+            "a tilt that takes half of a burst beyond the limit",
+            TUBE + "sonic.max_w = 0.5\nplanar_fit = {b0 = -0.2, b1 = -0.3, b2 = 0.1}",
+            None,
+        ),
         slow("32 bits", TUBE, "wasi"),
     ],
 )

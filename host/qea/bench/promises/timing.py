@@ -38,8 +38,9 @@ def a_full_queue_loses_no_decision(run: Run) -> Findings:
         openings = [len(Pin(name, [], harness.edges()).times[::2]) for name in ("up", "down")]
         harness.link.request(*Stop(0).message())  # for the test's records
         record = next(FieldBoard(harness.link).records(1), None)
-    if not record or record.n != 2 * pairs:
-        yield Fault(0, f"of {2 * pairs} samples that come at once, it counts {record.n if record else 0}")
+    counted = record.n + record.rejected if record else 0  # a tilt may take some beyond the station's limit
+    if not record or counted != 2 * pairs:
+        yield Fault(0, f"of {2 * pairs} samples that come at once, it counts {counted}")
     elif record.mode != "sampling" or not record.n_up == record.n_down == pairs:
         yield NotChecked("a full delay queue: with these settings, its samples do not take turns", in_part=True)
     elif min(openings) != pairs:

@@ -5,7 +5,6 @@ the other cores busy, and on random stations. A count of 0 leaves a part out.
 """
 
 import argparse
-import io
 import json
 import os
 import random
@@ -15,7 +14,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +21,10 @@ from random_stations import random_station
 
 from qea.station.boards import BOARDS
 from qea.station.template import stored_text
+
+sys.path.append(str(Path(__file__).resolve().parents[2] / "host" / "tests"))
+
+from support.release import unpack_release
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASE = "cfa50d6"
@@ -52,11 +54,7 @@ def check(tree: Path, *options: str) -> Checked:
 
 def time_ratio(rounds: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(
-            ["git", "archive", "--format=zip", RELEASE], cwd=ROOT, capture_output=True, check=True
-        ).stdout
-        with zipfile.ZipFile(io.BytesIO(archive)) as files:
-            files.extractall(folder)
+        unpack_release(Path(folder), RELEASE)
         pairs = [(check(Path(folder)), check(ROOT)) for _ in range(rounds + 1)][1:]  # at first, Python compiles
     if any(each.result["verdict"] != "pass" for pair in pairs for each in pair):
         sys.exit("a check did not pass, so its time means nothing")

@@ -6,17 +6,19 @@ address space is capped at 1 GB, so this needs Linux. Times are the least proces
 
 import argparse
 import csv
-import io
 import os
 import resource
 import subprocess
 import sys
 import tempfile
-import zipfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+
+sys.path.append(str(Path(__file__).resolve().parents[2] / "host" / "tests"))
+
+from support.release import unpack_release
 
 ROOT = Path(__file__).parents[2]
 RELEASE = "cfa50d6"
@@ -67,11 +69,7 @@ def main() -> int:
     args, missed = parser.parse_args(), False
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        archive = subprocess.run(
-            ["git", "archive", "--format=zip", RELEASE], cwd=ROOT, capture_output=True, check=True
-        ).stdout
-        with zipfile.ZipFile(io.BytesIO(archive)) as files:
-            files.extractall(folder / RELEASE)
+        unpack_release(folder / RELEASE, RELEASE)
         write_days(folder, args.days)
         for output, words in OUTPUTS.items():
             rounds = [[measure(tree, folder, words) for tree in (folder / RELEASE, ROOT)] for _ in range(args.rounds)]

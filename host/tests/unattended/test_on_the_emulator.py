@@ -104,7 +104,7 @@ def test_a_board_that_is_later_than_its_records_say_fails(tmp_path):
     [
         ([], None),
         ([bugs.without_call("station/loop.py:_begin_long_task", "guard.begin")], r"a valve moves \d{4} us late"),
-        ([bugs.without_call("station/sampler.py:_pass_over", "commit")], r"does not count each of \d+ samples"),
+        ([bugs.without_call("station/sampler.py:_pass_over", "commit")], "does not count each of 107 samples"),
         ([bugs.assigned("station/sampler.py:_pass_over", "ptr32(output_words)[LATE]", "2")], "late, and it counts"),
     ],
     ids=["right", "nothing ends the pulse", "a late sample goes uncounted", "it counts twice"],

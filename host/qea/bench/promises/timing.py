@@ -35,7 +35,8 @@ def a_full_queue_loses_no_decision(run: Run) -> Findings:
     script.hold_briefly()
     with run.harness.spare() as harness:
         harness.play([*script.finished(), Event(script.time + 1)])
-        openings = [len(Pin(name, [], harness.edges()).times[::2]) for name in ("up", "down")]
+        edges = harness.edges()
+        openings = [len(Pin(name, [], edges).times[::2]) for name in ("up", "down")]
         harness.link.request(*Stop(0).message())  # for the test's records
         record = next(FieldBoard(harness.link).records(1), None)
     counted = record.n + record.rejected if record else 0  # a tilt may take some beyond the station's limit
